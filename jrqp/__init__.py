@@ -1,0 +1,69 @@
+"""Find the lightest structure that carries its loads, by reduced SQP in JAX."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from jrqp.design.batch import optimize_batch
+    from jrqp.design.optimize import optimize
+    from jrqp.design.outer import Tuning, tune
+    from jrqp.design.result import Design, Optima
+    from jrqp.errors import ModelError, ModelWarning
+    from jrqp.formats.io import load, save
+    from jrqp.qp.solve import QPSolution, solve_qp
+    from jrqp.report.plots import plot
+    from jrqp.sqp.linearize import Linearization, linearize
+    from jrqp.sqp.minimize import init, minimize, step
+    from jrqp.sqp.problem import Problem
+    from jrqp.sqp.solution import History, Solution
+    from jrqp.sqp.state import State
+    from jrqp.status import Status
+    from jrqp.structure.analysis import Analysis, analyze
+    from jrqp.structure.elements import Element, ElementType
+    from jrqp.structure.model import Model
+    from jrqp.structure.problem import as_problem
+    from jrqp.structure.response import Response
+
+__all__ = [
+    "Analysis", "Design", "Element", "ElementType", "History", "Linearization", "Model",
+    "ModelError", "ModelWarning", "Optima", "Problem", "QPSolution", "Response", "Solution",
+    "State", "Status", "Tuning", "analyze", "as_problem", "init", "linearize", "load", "minimize",
+    "optimize", "optimize_batch", "plot", "save", "solve_qp", "step", "tune",
+]  # fmt: skip
+
+# Names are imported on first use, so that `jrqp --help` does not wait for JAX.
+_HOMES = {
+    "design.batch": ("optimize_batch",),
+    "design.optimize": ("optimize",),
+    "design.outer": ("Tuning", "tune"),
+    "design.result": ("Design", "Optima"),
+    "errors": ("ModelError", "ModelWarning"),
+    "formats.io": ("load", "save"),
+    "qp.solve": ("QPSolution", "solve_qp"),
+    "report.plots": ("plot",),
+    "sqp.linearize": ("Linearization", "linearize"),
+    "sqp.minimize": ("init", "minimize", "step"),
+    "sqp.problem": ("Problem",),
+    "sqp.solution": ("History", "Solution"),
+    "sqp.state": ("State",),
+    "status": ("Status",),
+    "structure.analysis": ("Analysis", "analyze"),
+    "structure.elements": ("Element", "ElementType"),
+    "structure.model": ("Model",),
+    "structure.problem": ("as_problem",),
+    "structure.response": ("Response",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"jrqp.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'jrqp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

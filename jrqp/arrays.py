@@ -1,0 +1,47 @@
+"""Array helpers."""
+
+from itertools import accumulate, pairwise
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+T = TypeVar("T")
+
+
+def split(array: Array, *counts: int) -> list[Array]:
+    """Pieces of these lengths along the first axis, and then the rest.
+
+    An empty piece is made afresh: XLA fails to compile LAPACK calls in any program that takes an
+    empty slice of a concatenation (seen in jax 0.10.2 and 0.12.1).
+    """
+    edges = [0, *accumulate(counts), len(array)]
+    empty = (0, *array.shape[1:])
+    return [
+        array[start:stop] if stop > start else jnp.zeros(empty, array.dtype)
+        for start, stop in pairwise(edges)
+    ]
+
+
+def diagonal(matrix: Float[Array, "n n"]) -> Float[Array, "n"]:
+    """The diagonal, by a strided slice, which compiles to less than `jnp.diag`."""
+    return lax.slice(matrix.ravel(), (0,), (matrix.size,), (len(matrix) + 1,))
+
+
+def take(array: Array, places: Int[Array, "..."]) -> Array:
+    """`array[places]`, with places out of range moved to the nearest end."""
+    return array.at[places].get(mode="clip", wrap_negative_indices=False)
+
+
+def select(condition: Bool[Array, ""], first: T, second: T) -> T:
+    """`jnp.where` on every leaf of two pytrees."""
+    return jax.tree.map(lambda x, y: jnp.where(condition, x, y), first, second)
+
+
+def matmul(left: Float[Array, "m k"], right: Float[Array, "k n"]) -> Float[Array, "m n"]:
+    """`left @ right`. A tiny product is a fused sum, since on a CPU a library call costs more than it."""
+    if left.size * right.shape[1] > 2048:
+        return left @ right
+    return jnp.sum(left[:, :, None] * right[None, :, :], axis=1)

@@ -1,0 +1,1 @@
+"""What users call to design a structure: one solve, batches, several starts, catalogs, outer loops."""

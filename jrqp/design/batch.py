@@ -1,0 +1,116 @@
+"""`optimize_batch`: many variants of one model."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import ArrayLike
+
+from jrqp.autodiff import is_traced
+from jrqp.design.lanes import Lanes, PlanName, choose_plan, solve_concrete, solve_traced
+from jrqp.design.optimize import check_optimizable, optimize, read_settings, read_warm_start
+from jrqp.design.result import Design
+from jrqp.design.solve import WarmStart
+from jrqp.errors import ModelError
+from jrqp.structure.model import Model, fit
+
+
+def optimize_batch(
+    model: Model,
+    fields: Mapping[str, ArrayLike],
+    *,
+    warm_start: Design | ArrayLike | None = None,
+    plan: PlanName | None = None,
+    chunk: int | None = None,
+    **options: Any,
+) -> Design:
+    """Optimise many variants of a model. Each lane's answer is the one `optimize` gives it alone.
+
+    Called directly, it uses every core and device. It also goes under `jit` and `grad`, where it
+    uses every device.
+
+    Args:
+        model: The structure.
+        fields: Leaves of the model by name, each with a leading batch axis.
+        warm_start: A design or sizes, for all lanes or with the batch axis.
+        plan: "loop" runs lanes one after another, as suits a CPU, and "vmap" side by side, as suits
+            a GPU. The default follows the hardware.
+        chunk: How many lanes a device takes at a time, which bounds the working memory.
+        **options: As for `optimize`.
+
+    >>> model = jrqp.load("truss10")
+    >>> designs = optimize_batch(model, {"max_displacement": jnp.array([[2.0], [8.0]])})
+    >>> print(designs.converged, designs.weight[1].round(2))
+    [ True  True] 1593.18
+    """
+    check_optimizable(
+        model.replace(density=1) if "density" in fields and isinstance(model, Model) else model
+    )
+    lanes = Lanes(_read_fields(model, fields), None)
+    if model.catalog is not None:
+        return _one_by_one(model, lanes, warm_start, options)
+    lanes = lanes._replace(warm=_read_warm_starts(model, warm_start, lanes.size))
+    settings = read_settings(**options)
+    chosen = choose_plan(model, settings, lanes.size, plan, chunk)
+    # Under jit, even arithmetic on constants is traced. A user's function may close over a traced value, and only tracing it would show.
+    if (
+        is_traced((model, lanes, model.lower + 0))
+        or settings.objective
+        or settings.limits
+        or not lanes.size
+    ):
+        return solve_traced(model, lanes, settings, chosen)
+    designs: Design = jax.device_put(solve_concrete(model, lanes, settings, chosen))
+    return designs
+
+
+def _read_fields(model: Model, fields: Mapping[str, ArrayLike]) -> dict[str, Any]:
+    if not fields:
+        raise ModelError("fields: name at least one leaf of the model to vary")
+    dtype = jnp.result_type(float)
+    arrays = {name: (jnp if is_traced(v) else np).asarray(v, dtype) for name, v in fields.items()}
+    first = next(iter(arrays))
+    for name, array in arrays.items():
+        if not array.ndim:
+            raise ModelError(f"{name}: needs a leading batch axis; for one value use model.replace")
+        if len(array) != len(arrays[first]):
+            raise ModelError(
+                f"{name}: has {len(array)} lanes, but {first} has {len(arrays[first])}"
+            )
+        if array.ndim > 1 and array.shape == getattr(getattr(model, name, None), "shape", None):
+            raise ModelError(
+                f"{name}: has the leaf's own shape {array.shape}; add a leading batch axis"
+            )
+        jax.eval_shape(partial(fit, model, name), jax.ShapeDtypeStruct(array.shape[1:], dtype))
+    return arrays
+
+
+def _read_warm_starts(model: Model, given: Any, count: int) -> WarmStart | None:
+    if given is None:
+        return None
+    sizes = given.sizes if isinstance(given, Design) else given
+    if isinstance(sizes, Mapping) or np.ndim(sizes) < 2:
+        return jax.tree.map(
+            lambda leaf: jnp.broadcast_to(leaf, (count, *leaf.shape)), read_warm_start(model, given)
+        )
+    if len(sizes) != count:
+        raise ModelError(f"warm_start: has {len(sizes)} lanes, but the fields have {count}")
+    return jax.vmap(lambda lane: read_warm_start(model, lane))(
+        given if isinstance(given, Design) else jnp.asarray(given)
+    )
+
+
+def _one_by_one(model: Model, lanes: Lanes, warm_start: Any, options: dict[str, Any]) -> Design:
+    """A catalog search fills the hardware by itself."""
+    if warm_start is not None or not lanes.size:
+        raise ModelError("a batch with catalogs needs at least one lane, and takes no warm_start")
+    variants = (
+        model.replace(**{name: v[lane] for name, v in lanes.fields.items()})
+        for lane in range(lanes.size)
+    )
+    return jax.tree.map(
+        lambda *leaves: jnp.stack(leaves), *(optimize(variant, **options) for variant in variants)
+    )

@@ -1,0 +1,118 @@
+"""`Design`: the result of `optimize`."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+from jaxtyping import Array, Bool, Float, Int
+
+from jrqp.sqp.solution import History
+from jrqp.status import Status
+from jrqp.structure.model import Model
+
+
+class Outline(NamedTuple):
+    """A model without its numbers: enough to name a design's sizes and limits."""
+
+    structure: Any
+    shapes: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def of(cls, model: Model) -> "Outline":
+        """The outline of a model."""
+        leaves, structure = jax.tree.flatten(model)
+        return cls(structure, tuple(leaf.shape for leaf in leaves))
+
+    def model(self) -> Model:
+        """A model whose leaves are only shapes."""
+        dtype = jax.numpy.result_type(float)
+        blank: Model = self.structure.unflatten(
+            [jax.ShapeDtypeStruct(shape, dtype) for shape in self.shapes]
+        )
+        return blank
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Optima:
+    """The distinct optima that several starts found, lightest first. The unused rows are NaN.
+
+    Attributes:
+        weight: Of each optimum.
+        sizes: Its sizes.
+        shape: Its shape variables.
+        count: How many starts ended there; zero in an unused row.
+    """
+
+    weight: Float[Array, "starts"]
+    sizes: Float[Array, "starts groups"]
+    shape: Float[Array, "starts shapes"]
+    count: Int[Array, "starts"]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, repr=False)
+class Design:
+    """The result of `optimize`. Print it for a summary.
+
+    Attributes:
+        sizes: By group.
+        shape: The shape variables.
+        weight: The sum of density times volume.
+        objective: What was minimised: the weight, unless you gave your own.
+        displacements: (case, node, axis), and the rotation last if the model has beams.
+        violation: The worst of use / allowed - 1, at least zero, from a fresh analysis.
+        worst_limit: The row of the limit nearest to that; `limit_name` puts it in words.
+        status: A `Status` code.
+        iterations: The number of steps taken.
+        kkt: The KKT residual, free of units.
+        multipliers: For each limit, the fall in the objective per unit that its row is relaxed.
+        equation_multipliers: μ, one for each equation of equilibrium.
+        bound_multipliers: For each size and then each shape variable: positive at an upper bound,
+            negative at a lower one.
+        one_sided: Whether a weakly active limit makes the derivative one-sided.
+        history: The iterates, if asked for.
+        optima: The distinct optima, if there were several starts.
+        gap: For a model with catalogs, the share by which the objective is above that of the
+            continuous optimum.
+    """
+
+    sizes: Float[Array, "groups"]
+    shape: Float[Array, "shapes"]
+    weight: Float[Array, ""]
+    objective: Float[Array, ""]
+    displacements: Float[Array, "cases nodes freedoms"]
+    violation: Float[Array, ""]
+    worst_limit: Int[Array, ""]
+    status: Int[Array, ""]
+    iterations: Int[Array, ""]
+    kkt: Float[Array, ""]
+    multipliers: Float[Array, "limits"]
+    equation_multipliers: Float[Array, "u"]
+    bound_multipliers: Float[Array, "a"]
+    one_sided: Bool[Array, ""]
+    _outline: Outline = field(metadata={"static": True})
+    history: History | None = None
+    optima: Optima | None = None
+    gap: Any = None
+
+    @property
+    def converged(self) -> Bool[Array, ""]:
+        """Whether the violation and the KKT residual are within tolerance."""
+        return self.status == Status.CONVERGED
+
+    def limit_name(self, row: Any) -> str:
+        """What a row of `multipliers` limits, in words."""
+        from jrqp.design.summary import namer
+
+        return str(namer(self._outline)(int(row)))
+
+    def __repr__(self) -> str:
+        from jrqp.design.summary import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from jrqp.design.summary import as_html
+
+        return as_html(self)

@@ -1,0 +1,49 @@
+"""What jrqp raises and warns about."""
+
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class ModelError(ValueError):
+    """Bad input. The message names the place and the cause."""
+
+
+class ModelWarning(UserWarning):
+    """Input that can be solved but may not be what was meant."""
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """A hint to append to a message: the known word nearest to `word`, if any is near."""
+    by_case = {name.lower(): name for name in known}
+    nearest = get_close_matches(str(word).lower(), by_case, n=1, cutoff=0.5)
+    return f"; did you mean {by_case[nearest[0]]!r}?" if nearest else ""
+
+
+def list_names(names: Iterable[str], most: int = 8) -> str:
+    """Quoted names for a message, cut short after `most`."""
+    names = list(names)
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + rest
+
+
+class PlacedError(ModelError):
+    """An error at a path of keys in the model, which a reader can turn into a row or a line."""
+
+    def __init__(self, path: tuple[str | int, ...], cause: str) -> None:
+        super().__init__(path, cause)
+        self.path, self.cause = path, cause
+
+    def __str__(self) -> str:
+        place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.path)
+        return f"{place.removeprefix('.')}: {self.cause}" if place else self.cause
+
+
+def note(message: str) -> None:
+    """Tell the user about input that was accepted."""
+    warnings.warn(message, ModelWarning, stacklevel=2)
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters spelt out, so that a name cannot command the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

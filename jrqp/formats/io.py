@@ -1,0 +1,111 @@
+"""`load` and `save`, which pick a reader or a writer by the name of the file."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jrqp import gallery
+from jrqp.errors import ModelError, suggest
+from jrqp.formats.build import build_model
+from jrqp.formats.files import reporting
+from jrqp.formats.json_file import read_json, write_json
+from jrqp.formats.schema import Document, validate
+from jrqp.formats.source import Source
+from jrqp.formats.unbuild import to_document
+from jrqp.structure.elements import BUILT_IN, ElementType
+from jrqp.structure.members import check_element_types
+from jrqp.structure.model import Model
+
+NASTRAN_SUFFIXES = (".bdf", ".dat", ".nas", ".blk", ".bulk")
+
+
+def load(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    elements: Mapping[str, ElementType] | None = None,
+) -> Model:
+    """Read and check a model. Doubtful input gives a `ModelWarning`, and bad input a `ModelError`.
+
+    Args:
+        source: A name from the gallery; a dict in the file's format; or the path of a JSON file, a
+            workbook, a folder of CSV files or a Nastran deck.
+        elements: Element types of your own, by the name that the model's `type` uses.
+
+    >>> load("truss72")
+    Model('Seventy-two-bar tower, stress and displacement limits', 20 nodes, 72 elements, 16 groups, 2 cases)
+    """
+    model = make_model(read(source), elements)
+    if elements:
+        check_element_types(model)
+    return model
+
+
+def save(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a model as `.json`, as `.xlsx`, or, to a path with no suffix, as a folder of CSV files."""
+    if not isinstance(model, Model):
+        raise TypeError(f"save takes the model and then the path, not {type(model).__name__} first")
+    with Source({}).locating():
+        write(validate(to_document(model)), Path(path))
+
+
+def make_model(source: Source, elements: Mapping[str, ElementType] | None = None) -> Model:
+    """The model of a source."""
+    with source.locating():
+        return build_model(source.document, {**BUILT_IN, **(elements or {})})
+
+
+def read(given: str | os.PathLike[str] | Mapping[str, Any]) -> Source:
+    """Read a document and validate it."""
+    source = _read_path(_find(given)) if isinstance(given, str | os.PathLike) else Source(given)  # type: ignore[arg-type]
+    with source.locating():
+        source.document = validate(source.document)
+    return source
+
+
+def write(document: Document, path: Path) -> None:
+    """Write a validated document."""
+    suffix = path.suffix.lower()
+    if suffix == ".json":
+        write_json(document, path)
+    elif suffix in (".xlsx", ""):
+        from jrqp.formats.spreadsheet import write_spreadsheet
+
+        write_spreadsheet(document, path)
+    else:
+        raise ModelError(
+            f"{path}: a model is written as .json, as .xlsx, or as a folder with no suffix"
+        )
+
+
+def _find(given: str | os.PathLike[str]) -> Path:
+    """The file meant. A gallery name wins over a folder, so that a folder of results cannot hide it."""
+    path, names = Path(given), gallery.names()
+    with reporting(path):
+        if given in names and not path.is_file():
+            return gallery.path(str(given))
+        if not given or not path.exists():
+            hint = suggest(given, names) or f"; the gallery has {', '.join(names)}"
+            raise ModelError(f"{given}: no such file or gallery model{hint}")
+    return path
+
+
+def _read_path(path: Path) -> Source:
+    # The other readers are imported on demand, so that JSON does not wait for them.
+    suffix = path.suffix.lower()
+    if path.is_dir() or suffix in (".xlsx", ".xlsm"):
+        from jrqp.formats.spreadsheet import read_spreadsheet
+
+        return read_spreadsheet(path)
+    if suffix in NASTRAN_SUFFIXES:
+        from jrqp.formats.nastran import read_nastran
+
+        return read_nastran(path)
+    if suffix in (".csv", ".xls", ".ods"):
+        raise ModelError(
+            f"{path}: a spreadsheet model is an .xlsx workbook, or the folder that holds its CSV files"
+        )
+    source = Source({}, [path])
+    with source.locating():
+        source.document = read_json(path)
+    return source

@@ -1,0 +1,121 @@
+"""Nastran decks of rod structures."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jrqp.errors import ModelError, note
+from jrqp.formats.nastran import loads
+from jrqp.formats.nastran.bulk import Bulk
+from jrqp.formats.nastran.cards import read_cards
+from jrqp.formats.nastran.control import Subcase, read_control
+from jrqp.formats.nastran.grids import Grids
+from jrqp.formats.nastran.lines import Deck
+from jrqp.formats.nastran.responses import read_limits
+from jrqp.formats.nastran.rods import read_masses, read_material, read_rods
+from jrqp.formats.nastran.variables import read_groups
+from jrqp.formats.nastran.write_back import write_sizes
+from jrqp.formats.schema import FORMAT
+from jrqp.formats.source import Source
+
+DEFAULT_MODES = 10
+
+
+@np.errstate(all="ignore")  # a number that overflows is refused as not finite later
+def read_nastran(path: Path) -> Source:
+    """Read a deck. What would change the answer and cannot be honoured is refused by name and line."""
+    deck = Deck(path)
+    control = read_control(deck.lines)
+    bulk = Bulk(read_cards(deck.lines, control.bulk_start))
+    subcases = control.subcases or loads.default_subcases(bulk)
+    grids = Grids(bulk)
+    if not (rods := read_rods(bulk, grids)):
+        raise ModelError(f"{path}: has no CROD or CONROD")
+    groups = read_groups(bulk, rods, control.designs)
+    if not control.subcases and (unselected := bulk.all("DCONSTR")):
+        raise unselected[0].refuse(
+            "there is no case control to select it; add DESSUB or DESGLB before BEGIN BULK"
+        )
+    if not control.designs:
+        bulk.skipped.update(
+            card.name
+            for card in bulk.all(
+                "DESVAR", "DVPREL1", "DLINK", "DDVAL", "DRESP1", "DCONSTR", "DCONADD"
+            )
+        )
+    limits = read_limits(bulk, grids, rods, groups, subcases) if control.designs else {}
+    supports = loads.read_supports(bulk, grids, subcases)
+    mass_factor = (
+        bulk.parameters["WTMASS"].real(1, "its value") if "WTMASS" in bulk.parameters else 1.0
+    )
+    used = {group.entry["material"] for group in groups.values()}
+    materials = {
+        str(number): card for number, card in bulk.by_id("MAT1").items() if str(number) in used
+    }
+    members = {
+        rod: (name, scale) for name, group in groups.items() for rod, scale in group.rods.items()
+    }
+
+    document: dict[str, Any] = {
+        "format": FORMAT,
+        "title": control.title or None,
+        "materials": {name: read_material(card) for name, card in materials.items()},
+        "nodes": {
+            str(n): point.tolist() for n, point in grids.points.items() if grids.node(n) == str(n)
+        },
+        "supports": supports,
+        "groups": {name: group.entry for name, group in groups.items()},
+        "elements": {
+            str(number): {
+                "type": "bar",
+                "nodes": [*map(grids.node, rod.grids)],
+                "group": members[number][0],
+            }
+            | ({} if members[number][1] == 1 else {"scale": members[number][1]})
+            for number, rod in rods.items()
+        },
+        "load_cases": loads.read_load_cases(bulk, grids, subcases, mass_factor),
+        "masses": read_masses(bulk, grids, rods, supports) or None,
+        "mass_factor": None if mass_factor == 1 else mass_factor,
+        "mass_matrix": "lumped",
+        "limits": limits or None,
+    }
+    if (coupled := bulk.parameters.get("COUPMASS")) and coupled.real(1, "its value") > 0:
+        note(
+            f"{coupled.line.place}: PARAM COUPMASS is not followed: masses are lumped, so frequencies differ a little from Nastran's"
+        )
+    bulk.note_skipped(path)
+
+    cards = {
+        "materials": materials,
+        "nodes": grids.cards,
+        "groups": {name: group.card for name, group in groups.items()},
+        "elements": {number: rod.card for number, rod in rods.items()},
+    }
+    places: dict[Any, str] = {
+        (key, str(name)): card.line.place
+        for key, named in cards.items()
+        for name, card in named.items()
+    }  # type: ignore[attr-defined]
+    return Source(
+        document, deck.files, places, _modes(bulk, subcases), partial(write_sizes, deck, groups)
+    )
+
+
+def _modes(bulk: Bulk, subcases: list[Subcase]) -> int:
+    """How many frequencies the deck asks for."""
+    methods = bulk.by_id("EIGRL")
+    chosen = [
+        methods.get(s.choices["METHOD"].set) if "METHOD" in s.choices else None
+        for s in subcases
+        if s.analysis == "MODES"
+    ]
+    return max(
+        (
+            DEFAULT_MODES if card is None else card.integer(3, "ND", DEFAULT_MODES)
+            for card in chosen
+        ),
+        default=0,
+    )

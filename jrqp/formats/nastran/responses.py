@@ -1,0 +1,152 @@
+"""SOL 200's objective and constraints, as limits of the model."""
+
+from math import inf, pi, sqrt
+from typing import Any
+
+from jrqp.errors import ModelError
+from jrqp.formats.nastran.bulk import Bulk, look_up
+from jrqp.formats.nastran.cards import Card
+from jrqp.formats.nastran.control import Choice, Subcase
+from jrqp.formats.nastran.grids import Grids
+from jrqp.formats.nastran.rods import Rod
+from jrqp.formats.nastran.variables import Group
+
+# Nastran's own stand-in for a bound that is not given.
+UNBOUNDED = 1e20
+
+# For each rod and static subcase: the least and the largest stress, and a card that set them.
+Stresses = dict[tuple[int, str], tuple[float, float, Card]]
+
+
+def read_limits(
+    bulk: Bulk,
+    grids: Grids,
+    rods: dict[int, Rod],
+    groups: dict[str, Group],
+    subcases: list[Subcase],
+) -> dict[str, list[dict[str, Any]]]:
+    """The limits on displacements and frequencies. Those on stress go into the groups' entries."""
+    responses, static = bulk.by_id("DRESP1"), [s.name for s in subcases if s.analysis == "STATICS"]
+    others = bulk.by_id("DRESP2")
+    of_section: dict[int, list[int]] = {}
+    for number, rod in rods.items():
+        if rod.section.name == "PROD":
+            of_section.setdefault(int(rod.section.text(0)), []).append(number)
+    stresses: Stresses = {}
+    displacements: dict[tuple, list[str]] = {}
+    frequencies: list[dict[str, Any]] = []
+    for subcase in subcases:
+        _check_objective(responses, subcase.choices.get("DESOBJ"))
+        for card in _constraints(bulk, subcase):
+            if card.integer(1, "RID") in others:
+                raise card.refuse("a limit on a DRESP2 is not supported")
+            response = look_up(responses, card, 1, "DRESP1")
+            kind, low, high = (
+                response.text(2),
+                card.real(2, "LALLOW", -UNBOUNDED),
+                card.real(3, "UALLOW", UNBOUNDED),
+            )
+            if kind in ("FREQ", "EIGN"):
+                frequencies += [
+                    limit for limit in _frequency(response, low, high) if limit not in frequencies
+                ]
+            elif kind not in ("STRESS", "DISP"):
+                raise response.refuse(f"a limit on {kind} is not supported")
+            elif subcase.name not in static:
+                if len(static) == 0:
+                    raise response.refuse(f"a limit on {kind} needs a static subcase")
+            elif kind == "DISP":
+                for key in _displacements(response, grids, low, high):
+                    displacements.setdefault(key, []).append(subcase.name)
+            else:
+                for number in _stressed(response, rods, of_section):
+                    old = stresses.get((number, subcase.name), (-inf, inf))
+                    stresses[number, subcase.name] = (max(low, old[0]), min(high, old[1]), card)
+    for name, group in groups.items():
+        group.entry |= _allowables(name, group, static, stresses)
+    limits = {"displacement": _gathered(displacements, static), "frequency": frequencies}
+    return {key: entries for key, entries in limits.items() if entries}
+
+
+def _check_objective(responses: dict[int, Card], choice: Choice | None) -> None:
+    if choice is not None and (
+        choice.set not in responses or responses[choice.set].text(2) != "WEIGHT"
+    ):
+        raise ModelError(
+            f"{choice.line.place}: DESOBJ = {choice.set}: the objective must be a DRESP1 of WEIGHT"
+        )
+
+
+def _constraints(bulk: Bulk, subcase: Subcase) -> list[Card]:
+    sets, unions, found = bulk.by_set("DCONSTR"), bulk.by_id("DCONADD"), []
+    for choice in (
+        subcase.choices[command] for command in ("DESSUB", "DESGLB") if command in subcase.choices
+    ):
+        union = unions.get(choice.set)
+        for number, line in (
+            [(union.integer(i, "DC"), union.line) for i in union.filled(1)] if union else [choice]
+        ):
+            if number not in sets:
+                raise ModelError(f"{line.place}: there is no DCONSTR in set {number}")
+            found += sets[number]
+    return found
+
+
+def _frequency(response: Card, low: float, high: float) -> list[dict[str, Any]]:
+    bounds = {key: value for key, value in (("min", low), ("max", high)) if 0 < value < UNBOUNDED}
+    if high <= 0:
+        raise response.refuse("its upper limit must be positive")
+    if response.text(2) == "EIGN":
+        bounds = {key: sqrt(value) / (2 * pi) for key, value in bounds.items()}
+    return [{"mode": response.integer(5, "the mode (ATTA)"), **bounds}] if bounds else []
+
+
+def _displacements(response: Card, grids: Grids, low: float, high: float) -> list[tuple]:
+    components = response.components(5, "ATTA")
+    if not components or max(components) > 3 or not response.filled(7):
+        raise response.refuse("a DISP response needs translations (1 to 3) and at least one grid")
+    return [
+        (*((low, high) if sign > 0 else (-high, -low)), axis, grids.node(grid))
+        for grid in (grids.number(response, index) for index in response.filled(7))
+        for component in sorted(components)
+        for axis, sign in grids.basic_axes(response, grid, {component}).items()
+    ]
+
+
+def _gathered(displacements: dict[tuple, list[str]], static: list[str]) -> list[dict[str, Any]]:
+    """One entry for all nodes that share a range, a direction and their subcases."""
+    entries: dict[tuple, dict[str, Any]] = {}
+    for (low, high, axis, node), named in displacements.items():
+        cases = list(dict.fromkeys(named))
+        entry = {"nodes": [], "directions": [axis], "max": high}
+        entry |= ({} if low == -high else {"min": low}) | (
+            {} if cases == static else {"cases": cases}
+        )
+        entries.setdefault((low, high, axis, *cases), entry)["nodes"].append(node)
+    return list(entries.values())
+
+
+def _stressed(response: Card, rods: dict[int, Rod], of_section: dict[int, list[int]]) -> list[int]:
+    if response.integer(5, "the item code (ATTA)") != 2 or response.text(3) not in ("PROD", "ELEM"):
+        raise response.refuse("only the axial stress (item 2) of a PROD or an ELEM is supported")
+    known = of_section if response.text(3) == "PROD" else {number: [number] for number in rods}
+    named = [response.integer(index, "ATTi") for index in response.filled(7)] or list(known)
+    if missing := [number for number in named if number not in known]:
+        raise response.refuse(f"no rod has the {response.text(3)} id {missing[0]}")
+    return [rod for number in named for rod in known[number]]
+
+
+def _allowables(name: str, group: Group, static: list[str], stresses: Stresses) -> dict[str, float]:
+    found = [stresses.get((rod, case)) for rod in group.rods for case in static]
+    if not (given := next(filter(None, found), None)):
+        return {}
+    low, high, card = given
+    if any(entry is None or entry[:2] != (low, high) for entry in found):
+        raise card.refuse(
+            f"stress limits that differ between subcases, or among the rods of {name}, are not supported"
+        )
+    if not low < 0 < high:
+        raise card.refuse("a stress range must include zero")
+    return {
+        key: value for key, value in (("tension", high), ("compression", -low)) if value < UNBOUNDED
+    }

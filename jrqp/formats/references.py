@@ -1,0 +1,182 @@
+"""Checks that span several parts of a document: names that must exist, and values that must agree."""
+
+from collections.abc import Collection, Mapping
+from itertools import islice
+
+from jrqp.errors import PlacedError, suggest
+from jrqp.formats.schema import Document
+from jrqp.structure.elements import BUILT_IN, ElementType
+
+Path = tuple[str | int, ...]
+
+# Dense arrays by case and node, or by case and element, may have this many entries.
+MOST_ENTRIES = 50_000_000
+
+
+def check_references(document: Document, kinds: Mapping[str, ElementType]) -> None:
+    """Refuse the first inconsistency in a validated document."""
+    axes = _check_nodes(document)
+    _check_groups(document)
+    turning = _check_elements(document, kinds, axes)
+    _check_supports(document, axes)
+    _check_loads(document, kinds, axes, turning)
+    _check_limits(document, axes, turning)
+    _check_shape(document, axes)
+
+
+def _known(path: Path, what: str, name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise PlacedError(path, f"unknown {what} {name!r}{suggest(name, islice(known, 2000))}")
+
+
+def _ordered(path: Path, entry: Mapping[str, float]) -> None:
+    if "min" in entry and "max" in entry and entry["min"] > entry["max"]:
+        raise PlacedError(path, f"min {entry['min']:g} is above max {entry['max']:g}")
+
+
+def _check_nodes(document: Document) -> int:
+    first, point = next(iter(document["nodes"].items()))
+    for name, other in document["nodes"].items():
+        if len(other) != len(point):
+            raise PlacedError(
+                ("nodes", name),
+                f"has {len(other)} coordinates, but node {first!r} has {len(point)}",
+            )
+    return len(point)
+
+
+def _check_groups(document: Document) -> None:
+    for name, group in document["groups"].items():
+        _known(("groups", name, "material"), "material", group["material"], document["materials"])
+        _ordered(("groups", name), group)
+        within = (
+            group["min"] <= size <= group.get("max", size) for size in group.get("catalog", [])
+        )
+        if "catalog" in group and not any(within):
+            raise PlacedError(("groups", name, "catalog"), "has no size between min and max")
+
+
+def _check_elements(document: Document, kinds: Mapping[str, ElementType], axes: int) -> set[str]:
+    """Returns the nodes that have a rotation."""
+    turning = set()
+    for name, element in document["elements"].items():
+        path, nodes, type_name = ("elements", name), element["nodes"], element["type"]
+        _known((*path, "type"), "element type", type_name, kinds)
+        _known((*path, "group"), "group", element["group"], document["groups"])
+        kind, group = kinds[type_name], document["groups"][element["group"]]
+        for node in nodes:
+            _known((*path, "nodes"), "node", node, document["nodes"])
+        if len(nodes) not in kind.node_counts:
+            counts = " or ".join(map(str, kind.node_counts))
+            raise PlacedError(
+                (*path, "nodes"), f"a {type_name} has {counts} nodes, not {len(nodes)}"
+            )
+        if len(set(nodes)) < len(nodes):
+            raise PlacedError((*path, "nodes"), "names a node twice, so it has no length or area")
+        if axes == 3 and (kind.rotations or kind is BUILT_IN["membrane"]):
+            raise PlacedError(
+                path, f"a {type_name} lies in the plane, but the nodes have three coordinates"
+            )
+        if kind is BUILT_IN["beam"] and "section" not in group:
+            raise PlacedError(
+                ("groups", element["group"], "section"), f"is missing, and beam {name!r} needs it"
+            )
+        if kind is BUILT_IN["membrane"] and "nu" not in document["materials"][group["material"]]:
+            raise PlacedError(
+                ("materials", group["material"], "nu"),
+                f"is missing, and membrane {name!r} needs it",
+            )
+        if kind.rotations:
+            turning.update(nodes)
+    elements = document["elements"].values()
+    buckle = {e["group"] for e in elements if kinds[e["type"]].critical_stress is not None}
+    for element in elements:
+        if "buckling" in document["groups"][element["group"]] and element["group"] not in buckle:
+            raise PlacedError(
+                ("groups", element["group"], "buckling"), "applies to bars, and this group has none"
+            )
+    return turning
+
+
+def _check_directions(path: Path, directions: list[str], axes: int) -> None:
+    if (wrong := "z" if axes == 2 else "rz") in directions:
+        raise PlacedError(path, f"nodes with {axes} coordinates have no direction {wrong!r}")
+
+
+def _check_supports(document: Document, axes: int) -> None:
+    for node, directions in document.get("supports", {}).items():
+        _known(("supports", node), "node", node, document["nodes"])
+        _check_directions(("supports", node), directions, axes)
+
+
+def _check_loads(
+    document: Document, kinds: Mapping[str, ElementType], axes: int, turning: set[str]
+) -> None:
+    cases, elements = document.get("load_cases", {}), document["elements"]
+    if len(cases) * 3 * max(len(document["nodes"]), len(elements)) > MOST_ENTRIES:
+        raise PlacedError(
+            ("load_cases",),
+            f"too many for a model of this size: the limit is {MOST_ENTRIES:,} values",
+        )
+    for node in document.get("masses", {}):
+        _known(("masses", node), "node", node, document["nodes"])
+    for name, case in cases.items():
+        vectors: list[tuple[Path, list[float]]] = []
+        for node, force in case.get("forces", {}).items():
+            path: Path = ("load_cases", name, "forces", node)
+            _known(path, "node", node, document["nodes"])
+            if len(force) > axes and force[axes] and node not in turning:
+                raise PlacedError(path, "has a moment, but no beam meets this node")
+            vectors.append((path, force[:axes]))
+        for element, load in case.get("line_loads", {}).items():
+            path = ("load_cases", name, "line_loads", element)
+            _known(path, "element", element, elements)
+            if kinds[elements[element]["type"]] in (BUILT_IN["bar"], BUILT_IN["membrane"]):
+                raise PlacedError(
+                    path, f"only beams take line loads, and this is a {elements[element]['type']}"
+                )
+            vectors.append((path, load))
+        if "gravity" in case:
+            vectors.append((("load_cases", name, "gravity"), case["gravity"]))
+        for path, vector in vectors:
+            if len(vector) != axes:
+                raise PlacedError(
+                    path, f"has {len(vector)} values, but nodes have {axes} coordinates"
+                )
+
+
+def _check_limits(document: Document, axes: int, turning: set[str]) -> None:
+    limits = document.get("limits", {})
+    for entry, limit in enumerate(limits.get("displacement", [])):
+        path: Path = ("limits", "displacement", entry)
+        nodes = [] if limit["nodes"] == "all" else limit["nodes"]
+        for node in nodes:
+            _known((*path, "nodes"), "node", node, document["nodes"])
+        for case in limit.get("cases", []):
+            _known((*path, "cases"), "load case", case, document.get("load_cases", {}))
+        _check_directions((*path, "directions"), limit["directions"], axes)
+        if "rz" in limit["directions"] and not turning.intersection(nodes or turning):
+            raise PlacedError((*path, "directions"), "limits 'rz', but no beam meets these nodes")
+        if (low := limit.get("min", -limit["max"])) >= limit["max"]:
+            raise PlacedError(path, f"allows nothing between min {low:g} and max {limit['max']:g}")
+    for entry, limit in enumerate(limits.get("frequency", [])):
+        _ordered(("limits", "frequency", entry), limit)
+        if "min" not in limit and "max" not in limit:
+            raise PlacedError(("limits", "frequency", entry), "needs min, max or both")
+
+
+def _check_shape(document: Document, axes: int) -> None:
+    owners: dict[tuple[str, str], str] = {}
+    for name, variable in document.get("shape", {}).items():
+        _ordered(("shape", name), variable)
+        if not variable["min"] <= variable["start"] <= variable["max"]:
+            raise PlacedError(("shape", name, "start"), "is not between min and max")
+        for entry, target in enumerate(variable["sets"]):
+            path, coordinate = ("shape", name, "sets", entry), (target["node"], target["direction"])
+            _known(path, "node", target["node"], document["nodes"])
+            _check_directions(path, [target["direction"]], axes)
+            if coordinate in owners:
+                raise PlacedError(
+                    path, f"sets a coordinate that {owners[coordinate]!r} sets already"
+                )
+            owners[coordinate] = name

@@ -1,0 +1,95 @@
+"""A model as a workbook, or as a folder with a CSV file for each sheet."""
+
+import csv
+from difflib import get_close_matches
+from pathlib import Path
+
+from jrqp.errors import ModelError, list_names, note
+from jrqp.formats.cells import CsvFile, header_key
+from jrqp.formats.files import check_readable, reporting, written_whole
+from jrqp.formats.schema import Document
+from jrqp.formats.sheets import BY_NAME
+from jrqp.formats.sheets_in import Grid, from_grids
+from jrqp.formats.sheets_out import to_grids
+from jrqp.formats.source import Source
+
+REQUIRED = ("materials", "nodes", "groups", "members")
+
+
+def read_spreadsheet(path: Path) -> Source:
+    """Read a workbook or a folder."""
+    source = Source({}, [path])
+    found = _read_folder(source) if path.is_dir() else _read_book(path)
+    grids: dict[str, Grid] = {}
+    for title, grid in found:
+        if grid is None:
+            if near := get_close_matches(header_key(title), BY_NAME, n=1, cutoff=0.8):
+                raise ModelError(
+                    f"{path}: unknown sheet {title!r}; did you mean {BY_NAME[near[0]].name!r}?"
+                )
+        elif (name := BY_NAME[header_key(title)].name) in grids:
+            raise ModelError(f"{path}: has two sheets of {name}")
+        else:
+            grids[name] = grid
+    if missing := [name for name in REQUIRED if name not in grids]:
+        raise ModelError(
+            f"{path}: has no sheet {list_names(missing)}; `jrqp convert truss10 template.xlsx` shows the layout"
+        )
+    if others := [title for title, grid in found if grid is None]:
+        note(f"{path}: sheets that are no part of a model are ignored: {list_names(others)}")
+    from_grids(grids, source)
+    return source
+
+
+def _read_book(path: Path) -> list[tuple[str, Grid | None]]:
+    from jrqp.formats.workbook import read_workbook
+
+    sheets = read_workbook(path, BY_NAME, header_key).items()
+    return [
+        (title, None if rows is None else Grid(f"{path}, sheet {title}", rows, "."))
+        for title, rows in sheets
+    ]
+
+
+def _read_folder(source: Source) -> list[tuple[str, Grid | None]]:
+    found: list[tuple[str, Grid | None]] = []
+    with reporting(source.files[0]):
+        files = sorted(source.files[0].iterdir())
+    for file in files:
+        if file.suffix.lower() not in (".csv", ".tsv") or file.name.startswith((".", "~")):
+            continue
+        grid = None
+        if header_key(file.stem) in BY_NAME:
+            check_readable(file)
+            table = CsvFile(file)
+            grid = Grid(str(file), list(table.rows()), table.usual_mark)
+            source.files.append(file)
+        found.append((file.stem, grid))
+    return found
+
+
+def write_spreadsheet(document: Document, path: Path) -> None:
+    """Write a workbook, or a folder if `path` has no suffix. A folder is replaced only if it holds just sheets."""
+    grids = to_grids(document)
+    with written_whole(path) as scratch:
+        if path.suffix:
+            from jrqp.formats.workbook import write_workbook
+
+            return write_workbook(grids, scratch)
+        scratch.mkdir()
+        for name, rows in grids.items():
+            # The byte-order mark makes Excel read the file as UTF-8.
+            encoding = (
+                "utf-8" if all(str(cell).isascii() for row in rows for cell in row) else "utf-8-sig"
+            )
+            with (scratch / f"{name}.csv").open("w", encoding=encoding, newline="") as stream:
+                csv.writer(stream).writerows(rows)
+        if path.is_dir():
+            for file in path.iterdir():
+                if not (
+                    file.is_file() and file.suffix == ".csv" and header_key(file.stem) in BY_NAME
+                ):
+                    raise ModelError(
+                        f"{path}: holds {file.name!r}, which is no sheet of a model; choose a new folder"
+                    )
+            path.resolve().rename(scratch.with_name(f"{scratch.name}.old"))

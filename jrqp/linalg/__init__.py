@@ -1,0 +1,1 @@
+"""Factorisations of G_u, and the dense kernels under them."""

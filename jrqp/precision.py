@@ -1,0 +1,33 @@
+"""The working precision, which follows JAX's x64 setting."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+
+def as_float(value: Any) -> Float[Array, "..."]:
+    """`value` as an array of the working precision."""
+    return jnp.asarray(value, dtype=jnp.result_type(float))
+
+
+def epsilon() -> float:
+    """The spacing of floating-point numbers at 1."""
+    return float(jnp.finfo(jnp.result_type(float)).eps)
+
+
+def tiny() -> float:
+    """A positive number small enough to guard a division, whose square does not underflow."""
+    return float(jnp.finfo(jnp.result_type(float)).tiny) ** 0.5
+
+
+def default_tolerance() -> float:
+    """The tolerance on violation and KKT residual when the user gives none."""
+    return 1e-7 if epsilon() < 1e-10 else 1e-4
+
+
+def full_precision() -> AbstractContextManager:
+    """A context for tracing. Outside it, a GPU multiplies float32 matrices with ten-bit mantissas."""
+    return jax.default_matmul_precision("highest")

@@ -1,0 +1,1 @@
+"""The active-set solver for convex quadratic programs, and the derivative of its result."""

@@ -1,0 +1,201 @@
+"""The dual active-set method of Goldfarb and Idnani (1983), with fixed shapes and warm starts."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jrqp.arrays import take
+from jrqp.precision import epsilon, tiny
+from jrqp.qp.basis import FREE, Basis, add, drop, factor_basis, pack
+from jrqp.status import Status
+
+
+class Constraints(NamedTuple):
+    """x @ columns ≤ sides and lower ≤ x ≤ upper, numbered in that order.
+
+    The method works on each constraint divided by the length of its column.
+    """
+
+    columns: Float[Array, "n m"]
+    sides: Float[Array, "m"]
+    lower: Float[Array, "n"]
+    upper: Float[Array, "n"]
+    lengths: Float[Array, "m"]
+
+    @classmethod
+    def make(cls, columns: Array, sides: Array, lower: Array, upper: Array) -> "Constraints":
+        """The constraints, with their lengths measured."""
+        return cls(columns, sides, lower, upper, column_lengths(columns))
+
+    def limits(self) -> Float[Array, "m+2*n"]:
+        """How far the origin is inside each constraint."""
+        return jnp.concatenate([self.sides / self.lengths, -self.lower, self.upper])
+
+    def excess(self, x: Float[Array, "n"]) -> Float[Array, "m+2*n"]:
+        """How far `x` is past each constraint."""
+        return jnp.concatenate(
+            [(x @ self.columns - self.sides) / self.lengths, self.lower - x, x - self.upper]
+        )
+
+    def normals(self, numbers: Int[Array, "k"]) -> Float[Array, "k n"]:
+        """The outward unit normals of these constraints; zero for `FREE`."""
+        n, m = self.columns.shape
+        bound = numbers[:, None] - m - jnp.arange(n, dtype=numbers.dtype)[None, :]
+        of_bounds = (bound == n).astype(self.sides.dtype) - (bound == 0).astype(self.sides.dtype)
+        if not m:
+            return of_bounds
+        of_rows = take(self.columns.T, numbers) / take(self.lengths, numbers)[:, None]
+        return jnp.where(((numbers != FREE) & (numbers < m))[:, None], of_rows, of_bounds)
+
+
+def column_lengths(columns: Float[Array, "n m"]) -> Float[Array, "m"]:
+    """The length of each column, or 1 for a zero column."""
+    lengths = jnp.sqrt(jnp.sum(columns**2, axis=0))
+    return jnp.where(lengths > tiny(), lengths, 1)
+
+
+class Quadratic(NamedTuple):
+    """½ xᵀ hessian x + gradientᵀ x, where `inverse_root`ᵀ `inverse_root` inverts the Hessian."""
+
+    hessian: Float[Array, "n n"]
+    inverse_root: Float[Array, "n n"]
+    gradient: Float[Array, "n"]
+
+
+class Outcome(NamedTuple):
+    """The minimiser, its working set, and the multiplier of each slot."""
+
+    x: Float[Array, "n"]
+    basis: Basis
+    multipliers: Float[Array, "n"]
+    status: Int[Array, ""]
+    iterations: Int[Array, ""]
+
+    @classmethod
+    def before(cls, guess: Int[Array, "n"]) -> "Outcome":
+        """A blank to start a loop over solves from."""
+        zeros = jnp.zeros(len(guess))
+        basis = Basis(guess, jnp.zeros(guess.shape * 2))
+        return cls(zeros, basis, zeros, jnp.int32(Status.RUNNING), jnp.int32(0))
+
+    def spread(self, count: int) -> Float[Array, "count"]:
+        """The multipliers of the first `count` constraints."""
+        places = jnp.where(self.basis.held, self.basis.slots, count)
+        values = jnp.maximum(self.multipliers, 0)
+        return jnp.zeros(count).at[places].add(values, mode="drop", wrap_negative_indices=False)
+
+
+class _Search(NamedTuple):
+    outcome: Outcome
+    entering: Int[Array, ""]  # the violated constraint being brought in
+    excess: Float[Array, ""]  # what is left of its violation
+    pull: Float[Array, ""]  # its multiplier so far
+
+
+def solve_active_set(
+    cost: Quadratic,
+    constraints: Constraints,
+    guess: Int[Array, "n"],
+    noise: Float[Array, ""] | float,
+) -> Outcome:
+    """Minimise `cost`, starting from the working set `guess`.
+
+    A constraint counts as met within `noise`, on top of the rounding in x.
+    """
+    n, m = constraints.columns.shape
+    cap = 10 * (n + min(m, 4 * n)) + 50
+    negligible = epsilon() ** 0.7 * jnp.sqrt(jnp.sum(cost.inverse_root**2) / n)
+
+    def most_violated(outcome: Outcome) -> _Search:
+        excess = constraints.excess(outcome.x)
+        entering = lax.argmax(excess, 0, jnp.int32)
+        return _Search(outcome, entering, excess[entering], jnp.zeros(()))
+
+    def is_violated(search: _Search) -> Bool[Array, ""]:
+        return search.excess > noise + 64 * epsilon() * jnp.max(jnp.abs(search.outcome.x))
+
+    def unfinished(search: _Search) -> Bool[Array, ""]:
+        outcome = search.outcome
+        work = is_violated(search) | (search.pull > 0) | (jnp.min(outcome.multipliers) < 0)
+        return work & (outcome.status == Status.RUNNING) & (outcome.iterations < cap)
+
+    def iterate(search: _Search) -> _Search:
+        x, basis, multipliers, status, iterations = search.outcome
+        rates = basis.directions @ constraints.normals(search.entering[None])[0]
+        free_rates = jnp.where(basis.held, 0, rates)
+        approach = free_rates @ basis.directions
+        curvature = jnp.sum(free_rates**2)
+        to_constraint = jnp.where(curvature > negligible**2, search.excess / curvature, jnp.inf)
+        shrinking = basis.held & (rates > epsilon() ** 0.7)
+        to_zero = jnp.where(shrinking, multipliers / rates, jnp.inf)
+        # A warm start may hold constraints that push the wrong way: they leave first.
+        to_zero = jnp.where(multipliers < 0, multipliers, jnp.maximum(to_zero, 0))
+        leaving = lax.argmin(to_zero, 0, jnp.int32)
+        wrong_way = to_zero[leaving] < 0
+        length = jnp.minimum(to_zero[leaving], to_constraint)
+        blocked = length == jnp.inf
+        length = jnp.where(wrong_way | blocked, 0, length)
+        moved = Outcome(
+            x - length * approach,
+            basis,
+            jnp.where(basis.held, multipliers - length * rates, 0),
+            jnp.where(blocked, Status.INFEASIBLE, status),
+            iterations + 1,
+        )
+        partial = _Search(
+            moved, search.entering, search.excess - length * curvature, search.pull + length
+        )
+
+        def bring_in() -> Outcome:
+            slot = lax.argmax(jnp.abs(free_rates), 0, jnp.int32)
+            return moved._replace(
+                basis=add(basis, slot, search.entering, rates, approach),
+                multipliers=jnp.maximum(moved.multipliers.at[slot].set(partial.pull), 0),
+            )
+
+        reached = ~wrong_way & (to_constraint <= to_zero[leaving]) & ~blocked
+        outcome = lax.cond(reached, bring_in, lambda: _release(cost, moved, leaving, wrong_way))
+        fresh = most_violated(outcome)
+        done = reached | wrong_way
+        return _Search(
+            outcome, *(jnp.where(done, f, p) for f, p in zip(fresh[1:], partial[1:], strict=True))
+        )
+
+    start = _hold_working_set(cost, constraints, guess, negligible)
+    search = lax.while_loop(unfinished, iterate, most_violated(start))
+    outcome = search.outcome
+    ended = jnp.where(outcome.iterations < cap, Status.CONVERGED, Status.ITERATION_LIMIT)
+    status = jnp.where(outcome.status == Status.RUNNING, ended, outcome.status)
+    return outcome._replace(status=status.astype(jnp.int32))
+
+
+def _hold_working_set(
+    cost: Quadratic, constraints: Constraints, guess: Int[Array, "n"], negligible: Float[Array, ""]
+) -> Outcome:
+    """The minimiser with the guessed constraints held as equalities."""
+    sides = constraints.limits()
+    slots = pack(jnp.where(jnp.isfinite(take(sides, guess)), guess, FREE))
+    basis = factor_basis(cost.inverse_root, slots, constraints.normals(slots), negligible)
+    amounts = jnp.where(basis.held, take(sides, slots), -(basis.directions @ cost.gradient))
+    x = amounts @ basis.directions
+    multipliers = jnp.where(basis.held, -(basis.directions @ (cost.hessian @ x + cost.gradient)), 0)
+    return Outcome(x, basis, multipliers, jnp.int32(Status.RUNNING), jnp.int32(0))
+
+
+def _release(
+    cost: Quadratic, outcome: Outcome, slot: Int[Array, ""], wrong_way: Bool[Array, ""]
+) -> Outcome:
+    """Drop a constraint, and move to the minimiser without it."""
+    basis = outcome.basis
+    direction = basis.directions[slot]
+    overlaps = basis.directions @ (cost.hessian @ direction)
+    length = jnp.where(wrong_way, outcome.multipliers[slot] / overlaps[slot], 0)
+    basis = drop(basis, slot, overlaps)
+    multipliers = jnp.where(basis.held, outcome.multipliers - length * overlaps, 0)
+    return outcome._replace(
+        x=outcome.x + length * direction,
+        basis=basis,
+        multipliers=jnp.where(wrong_way, multipliers, jnp.maximum(multipliers, 0)),
+    )

@@ -1,0 +1,118 @@
+"""The derivative of a solution: the KKT conditions, differentiated and solved by the same reduction.
+
+The cost is about one iteration, however many the solve took.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from jrqp.autodiff import with_implicit_derivative
+from jrqp.precision import default_tolerance
+from jrqp.qp.sensitivity import HeldBounds, held_system_solver
+from jrqp.sqp.functions import A, Point
+from jrqp.sqp.newton import exact_curvature
+from jrqp.sqp.problem import Inputs, Program
+from jrqp.sqp.reduction import evaluate, reduce, reduce_hessian
+from jrqp.sqp.scaling import variable_scale
+from jrqp.sqp.state import Multipliers
+
+
+class Root(NamedTuple):
+    """A point and its multipliers."""
+
+    x: Point
+    multipliers: Multipliers
+
+
+def attach_derivative(
+    build: Callable[[Inputs], Program], inputs: Inputs, root: Root, magnitudes: A, tol: float
+) -> Root:
+    """`root`, made differentiable in `inputs`."""
+    near = min(tol, default_tolerance())
+
+    def conditions(root: Root, given: tuple[Inputs, A]) -> tuple[Callable, Callable]:
+        program = build(given[0])
+        scale = variable_scale(program, root.x, given[1])
+        residual, solve = _held_conditions(program, root, scale, near)
+        return lambda root, given: residual(root, build(given[0])), solve
+
+    return with_implicit_derivative(conditions, root, (inputs, magnitudes))
+
+
+def _held_conditions(
+    program: Program, root: Root, scale: A, near: float
+) -> tuple[Callable, Callable]:
+    """The KKT residual with every active limit held as an equality, and a solver for its Jacobian."""
+    x, (_, eta, bound_multipliers) = root
+    reduction = reduce(program, x)
+    hessian, _ = reduce_hessian(reduction, exact_curvature(program, reduction, root.multipliers))
+
+    # Of the two rows of an equality, the first is held, and its multiplier takes either sign.
+    m, pairs = eta.size, program.equalities
+    first, second = slice(m - 2 * pairs, m - pairs), slice(m - pairs, m)
+    priority = (
+        jnp.where(eta > 0, jnp.inf, reduction.levels.h)
+        .at[first]
+        .set(jnp.inf)
+        .at[second]
+        .set(-jnp.inf)
+    )
+    count = min(m, 3 * x.a.size + pairs + 16)
+    chosen = jnp.arange(m) if count == m else lax.top_k(priority, count)[1]
+    rows = jnp.zeros((0, x.a.size))
+    if m:
+        rows = program.limits.reduced_rows(x, reduction.Z, chosen) * scale[None, :]
+    active = priority[chosen] >= -near * jnp.linalg.norm(rows, axis=1)
+    held = jnp.zeros(m, bool).at[chosen].set(active)
+    counted = held.at[second].set(True)
+    bounds = HeldBounds.find(x.a, bound_multipliers, program.lower, program.upper, near * scale)
+    solve_held = held_system_solver(
+        hessian * jnp.outer(scale, scale), jnp.where(active[:, None], rows, 0), bounds.either
+    )
+
+    def residual(root: Root, program: Program) -> Root:
+        x, (mu, moving_eta, of_bounds) = root
+        weights = jnp.where(held, moving_eta, jnp.where(counted, eta, 0))
+        levels, pull_back = jax.vjp(lambda at: evaluate(program, at), x)
+        (gradient,) = pull_back(levels._replace(f=jnp.ones_like(levels.f), g=mu, h=weights))
+        return Root(
+            Point(gradient.a + jnp.where(bounds.either, of_bounds, 0), gradient.u),
+            Multipliers(
+                levels.g,
+                jnp.where(held, levels.h, moving_eta),
+                bounds.residual(x.a, of_bounds, program.lower, program.upper),
+            ),
+        )
+
+    def solve(jacobian: Callable[[Root], Root], sides: Root) -> Root:
+        def left_over(x: Point, multipliers: Multipliers) -> Root:
+            return jax.tree.map(jnp.subtract, sides, jacobian(Root(x, multipliers)))
+
+        def column(solver: Callable, vector: Float[Array, "u"]) -> Float[Array, "u"]:
+            return solver(vector[:, None])[:, 0]
+
+        zero = jax.tree.map(jnp.zeros_like, sides)
+        u0 = column(reduction.factor.solve, sides.multipliers.equations)
+        rest = left_over(Point(zero.x.a, u0), zero.multipliers)
+        change, of_rows, of_bounds = solve_held(
+            (rest.x.a + rest.x.u @ reduction.Z) * scale,
+            jnp.where(active, rest.multipliers.limits[chosen], 0),
+            jnp.where(bounds.either, rest.multipliers.bounds / scale, 0),
+        )
+        step = Point(change * scale, u0 + reduction.Z @ (change * scale))
+        multipliers = Multipliers(
+            zero.multipliers.equations,
+            jnp.where(
+                held, zero.multipliers.limits.at[chosen].set(of_rows), sides.multipliers.limits
+            ),
+            jnp.where(bounds.either, of_bounds / scale, sides.multipliers.bounds),
+        )
+        mu = column(reduction.factor.solve_transposed, left_over(step, multipliers).x.u)
+        return Root(step, multipliers._replace(equations=mu))
+
+    return residual, solve

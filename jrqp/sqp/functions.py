@@ -1,0 +1,184 @@
+"""A problem's functions at fixed parameters, with the derivatives that the solver asks of them.
+
+These classes differentiate a function as a whole. A problem that knows its own sparsity
+subclasses them and applies autodiff piece by piece; the solver cannot tell the difference.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jrqp.autodiff import is_affine
+from jrqp.linalg.factor import Factor, factor_general
+from jrqp.precision import epsilon
+
+A = Float[Array, "a"]
+U = Float[Array, "u"]
+
+
+class Point(NamedTuple):
+    """The independent and dependent variables, or a change in them."""
+
+    a: A
+    u: U
+
+
+class Curvature(NamedTuple):
+    """H [T t]: a Hessian times the n + 1 directions that the reduction spans, split by rows."""
+
+    a: Float[Array, "a a+1"]
+    u: Float[Array, "u a+1"]
+
+
+def sum_curvatures(terms: Iterable[Curvature | None]) -> Curvature | None:
+    """The sum of the terms, where None stands for zero."""
+    present = [term for term in terms if term is not None]
+    return jax.tree.map(lambda *parts: sum(parts[1:], parts[0]), *present) if present else None
+
+
+class Smooth:
+    """A vector function of a `Point`."""
+
+    def __init__(self, value: Callable[[Point], Float[Array, "rows"]]) -> None:
+        self.value = value
+
+    def count(self, x: Point) -> int:
+        """The number of rows."""
+        return jax.eval_shape(self.value, x).size
+
+    def tangent(self, x: Point, change: Point) -> Float[Array, "rows"]:
+        """The Jacobian times `change`."""
+        return jax.jvp(self.value, (x,), (change,))[1]
+
+    def gradient(self, x: Point, weights: Float[Array, "rows"]) -> Point:
+        """The gradient of the rows summed with `weights`."""
+        return jax.vjp(self.value, x)[1](weights)[0]
+
+    def reduced(self, x: Point, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
+        """The Jacobian in a when u follows along Z."""
+        along = jax.vmap(lambda change: self.tangent(x, change), in_axes=1)
+        return along(Point(jnp.eye(x.a.size), Z)).T
+
+    def reduced_rows(
+        self, x: Point, Z: Float[Array, "u a"], chosen: Int[Array, "k"]
+    ) -> Float[Array, "k a"]:
+        """Some rows of `reduced`."""
+        if len(chosen) >= x.a.size:
+            return self.reduced(x, Z)[chosen]
+        rows = jax.vmap(lambda w: self.gradient(x, w))(jax.nn.one_hot(chosen, self.count(x)))
+        return rows.a + rows.u @ Z
+
+    def curvature(
+        self, x: Point, weights: Float[Array, "rows"], follow: Float[Array, "u a+1"]
+    ) -> Curvature | None:
+        """The Hessian of the weighted sum times [T t], where `follow` is [Z u₀]; None if zero."""
+        if not weights.size or is_affine(self.value, x):
+            return None
+
+        def product(change: Point) -> Point:
+            return jax.jvp(lambda at: self.gradient(at, weights), (x,), (change,))[1]
+
+        directions = Point(jnp.eye(x.a.size, x.a.size + 1), follow)
+        return Curvature(*jax.vmap(product, in_axes=1, out_axes=1)(directions))
+
+
+class Equations(Smooth):
+    """The equations g = 0 that determine u."""
+
+    def jacobian_a(self, x: Point) -> Float[Array, "u a"]:
+        """G_A."""
+        return jax.jacfwd(lambda a: self.value(Point(a, x.u)))(x.a)
+
+    def factor(self, x: Point) -> Factor:
+        """G_u, factored."""
+        if not x.u.size:
+            return factor_general(jnp.zeros((0, 0)))
+        return factor_general(jax.jacfwd(lambda u: self.value(Point(x.a, u)))(x.u))
+
+    def settle(self, x: Point) -> tuple[U, Bool[Array, ""]]:
+        """Solve for u by damped Newton steps from `x`, and say whether that succeeded."""
+
+        def newton_step(carry: tuple) -> tuple:
+            u, _, count = carry
+            factor = self.factor(Point(x.a, u))
+
+            def correction(at: U) -> U:
+                return -factor.solve(self.value(Point(x.a, at))[:, None])[:, 0]
+
+            full = correction(u)
+            size = jnp.linalg.norm(full)
+            settled = ~factor.singular & (size <= epsilon() ** 0.6 * jnp.linalg.norm(u))
+
+            # The residual is measured through G_u⁻¹, so that the units of g do not matter.
+            def too_long(length: Float[Array, ""]) -> Bool[Array, ""]:
+                shrinks = jnp.linalg.norm(correction(u + length * full)) <= (1 - length / 4) * size
+                return ~shrinks & ~settled & (length > 1e-4)
+
+            length = lax.while_loop(too_long, lambda length: length / 2, jnp.ones(()))
+            stuck = factor.singular | (length <= 1e-4)
+            return (
+                jnp.where(stuck, u, u + length * full),
+                settled,
+                jnp.where(stuck, most, count + 1),
+            )
+
+        if not x.u.size:
+            return x.u, jnp.array(True)
+        most = 50
+        start = (x.u, jnp.array(False), jnp.int32(0))
+        return lax.while_loop(lambda c: ~c[1] & (c[2] < most), newton_step, start)[:2]
+
+
+class Stack(Smooth):
+    """Several functions as one, each keeping its own way of taking derivatives."""
+
+    def __init__(self, parts: Sequence[Smooth]) -> None:
+        super().__init__(lambda x: jnp.concatenate([part.value(x) for part in parts]))
+        self.parts = parts
+
+    def reduced_rows(
+        self, x: Point, Z: Float[Array, "u a"], chosen: Int[Array, "k"]
+    ) -> Float[Array, "k a"]:
+        """Some rows of `reduced`, each from its own part."""
+        rows = jnp.zeros((len(chosen), x.a.size))
+        for part, span in self._spans(x):
+            local = jnp.clip(chosen - span.start, 0, span.stop - span.start - 1)
+            own = (chosen - span.start == local)[:, None]
+            rows = jnp.where(own, part.reduced_rows(x, Z, local), rows)
+        return rows
+
+    def curvature(
+        self, x: Point, weights: Float[Array, "rows"], follow: Float[Array, "u a+1"]
+    ) -> Curvature | None:
+        """The sum over the parts."""
+        return sum_curvatures(
+            part.curvature(x, weights[span], follow) for part, span in self._spans(x)
+        )
+
+    def _spans(self, x: Point) -> Iterable[tuple[Smooth, slice]]:
+        start = 0
+        for part in self.parts:
+            if count := part.count(x):
+                yield part, slice(start, start + count)
+                start += count
+
+
+class Structured(ABC):
+    """A function for a `Problem` that brings its own `Smooth`. It must hash by value."""
+
+    @abstractmethod
+    def bind(self, params: Any) -> Smooth:
+        """The function at these parameters. Work done here is done once, outside the loop."""
+
+    def initial_u(self, params: Any) -> U | None:
+        """A start for u, if these are equations that know one."""
+        return None
+
+    def __call__(self, a: A, u: U, params: Any) -> Float[Array, "rows"]:
+        """Evaluate, as any function of a `Problem`."""
+        return self.bind(params).value(Point(a, u))

@@ -1,0 +1,221 @@
+"""One iteration of the method, and the state before the first."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Int
+
+from jrqp.arrays import select
+from jrqp.sqp import bfgs, convergence, line_search, newton, step_control
+from jrqp.sqp.functions import Point
+from jrqp.sqp.problem import Program
+from jrqp.sqp.reduction import Reduction, reduce, reduce_hessian, substitute_back
+from jrqp.sqp.scaling import Units, choose_units, starting_magnitudes
+from jrqp.sqp.state import Memory, Multipliers, Options, Pairs, State, Watchdog
+from jrqp.sqp.subproblem import Proposal, cold_working_set, propose, working_set_of
+from jrqp.status import Status
+
+# Below this ξ, Powell's relaxation is getting nowhere, and the worst violation is minimised instead.
+RESTORE_BELOW = 0.05
+WHOLE_XI = 0.999
+
+
+def _blank_memory(program: Program, x: Point, options: Options) -> Memory:
+    n, m = x.a.size, program.limits.count(x)
+    of_rows = jnp.zeros(x.u.size + m)
+    return Memory(
+        multipliers=Multipliers(jnp.zeros_like(x.u), jnp.zeros(m), jnp.zeros(n)),
+        working_set=cold_working_set(m, n),
+        watchdog=Watchdog(of_rows, jnp.full((), jnp.inf, x.a.dtype), of_rows),
+        pairs=bfgs.no_pairs(x, options.max_iterations) if options.method == "bfgs" else None,
+        previous=x,
+        magnitudes=starting_magnitudes(x.a),
+        steepest=jnp.zeros(()),
+        curved=jnp.array(False),
+        restoring=jnp.array(False),
+        one_sided=jnp.array(False),
+    )
+
+
+def first_state(program: Program, x: Point, options: Options, warm: Multipliers | None) -> State:
+    """The state at `x`, which must be within the bounds."""
+    memory, zero = _blank_memory(program, x, options), jnp.zeros(())
+    if warm is not None:
+        if (
+            warm.limits.shape != memory.multipliers.limits.shape
+            or warm.equations.shape != x.u.shape
+        ):
+            raise ValueError("warm_start comes from a problem with other limits or equations")
+        warm = jax.tree.map(lambda values: jnp.where(jnp.isfinite(values), values, 0), warm)
+        memory = memory._replace(
+            multipliers=warm,
+            working_set=working_set_of(warm.limits, warm.bounds),
+            curved=jnp.any(warm.limits != 0) & (options.method == "newton"),
+        )
+    status = jnp.where(jnp.any(program.lower > program.upper), Status.INFEASIBLE, Status.RUNNING)
+    return State(
+        a=x.a,
+        u=x.u,
+        objective=program.objective.value(x)[0],
+        status=status.astype(jnp.int32),
+        iterations=jnp.int32(0),
+        violation=zero + jnp.inf,
+        kkt=zero + jnp.inf,
+        step_length=zero,
+        pi=zero,
+        xi=zero + 1,
+        _memory=memory,
+        _options=options,
+    )
+
+
+class _Plan(NamedTuple):
+    """Steps 1 to 5 at one point, and the verdict on that point."""
+
+    reduction: Reduction
+    units: Units
+    pairs: Pairs | None
+    proposal: Proposal
+    step: Point
+    multipliers: Multipliers
+    verdict: convergence.Verdict
+    defined: Bool[Array, ""]  # f and g are numbers
+    linearised: Bool[Array, ""]  # so are h and the derivatives, and G_u is regular
+
+    @property
+    def sound(self) -> Bool[Array, ""]:
+        return self.linearised & self.proposal.solved
+
+    @property
+    def corrected(self) -> Point:
+        """The point with u moved onto the equations."""
+        x = self.reduction.x
+        return Point(x.a, jnp.where(self.linearised, x.u + self.reduction.u0, x.u))
+
+
+def iterate(program: Program, state: State) -> State:
+    """Judge the present point; then end there, or take one step."""
+    plan = _plan(program, state)
+    state = state.replace(
+        status=_status(state, plan),
+        objective=plan.reduction.levels.f,
+        violation=plan.reduction.violation,
+        kkt=plan.verdict.kkt,
+        xi=plan.proposal.xi,
+    )
+    return lax.cond(
+        state.running, lambda: _move(program, state, plan), lambda: _finish(program, state, plan)
+    )
+
+
+def _plan(program: Program, state: State) -> _Plan:
+    memory, options = state._memory, state._options
+    reduction = reduce(program, Point(state.a, state.u))
+    units = choose_units(program, reduction, memory)
+    if memory.pairs is None:
+        pairs, curvature = None, newton.exact_curvature(program, reduction, memory.multipliers)
+        # With no multipliers yet, the Hessian starts from the identity, as the paper's does.
+        pi = jnp.where(memory.curved, state.pi, state.pi + 1)
+    else:
+        pairs = bfgs.restarted(memory.pairs, reduction, units, ~memory.curved)
+        curvature, pi = bfgs.curvature(pairs, reduction), state.pi
+    hessian, gradient = reduce_hessian(reduction, curvature)
+    proposal = propose(program, reduction, hessian, gradient, units, pi, state.kkt, memory, options)
+    pull = program.limits.gradient(reduction.x, proposal.eta)
+    step, mu = substitute_back(reduction, curvature, proposal.change, pull)
+    verdict = convergence.judge(
+        program, reduction, proposal, pull, units, memory.restoring, options.tolerance
+    )
+
+    levels = reduction.levels
+    defined = jnp.isfinite(levels.f + jnp.ones_like(levels.g) @ levels.g)
+    linearised = (
+        defined & ~reduction.factor.singular & jnp.isfinite(jnp.sum(gradient) + reduction.violation)
+    )
+    multipliers = Multipliers(mu, proposal.eta, verdict.bound_multipliers)
+    return _Plan(reduction, units, pairs, proposal, step, multipliers, verdict, defined, linearised)
+
+
+def _status(state: State, plan: _Plan) -> Int[Array, ""]:
+    tol, restoring, feasible = (
+        state._options.tolerance,
+        state._memory.restoring,
+        plan.verdict.feasible,
+    )
+    stationary = plan.sound & (plan.verdict.kkt <= tol)
+    stuck = state.pi > step_control.LARGEST_PI
+    no_way_back = (state.iterations == 0) | stuck
+    least_violating = (stationary & (plan.proposal.xi <= tol**0.5)) | stuck
+    in_order = (
+        (Status.CONVERGED, stationary & feasible & ~restoring),
+        (Status.SINGULAR, plan.defined & plan.reduction.factor.singular & no_way_back),
+        (Status.NOT_FINITE, ~plan.linearised & no_way_back),
+        (Status.INFEASIBLE, restoring & least_violating & ~feasible),
+        (Status.STALLED, stuck & feasible),
+        (Status.ITERATION_LIMIT, state.iterations >= state._options.max_iterations),
+    )
+    status = jnp.int32(Status.RUNNING)
+    for code, holds in reversed(in_order):
+        status = jnp.where(holds, jnp.int32(code), status)
+    return status
+
+
+def _finish(program: Program, state: State, plan: _Plan) -> State:
+    tol = state._options.tolerance
+    weak = convergence.has_weakly_active_limit(
+        program, plan.reduction, plan.proposal, plan.units, tol
+    )
+    memory = state._memory._replace(multipliers=plan.multipliers, one_sided=weak & state.converged)
+    return state.replace(u=plan.corrected.u, step_length=jnp.zeros(()), _memory=memory)
+
+
+def _move(program: Program, state: State, plan: _Plan) -> State:
+    memory, x, xi = state._memory, plan.reduction.x, plan.proposal.xi
+    found = line_search.search(
+        program,
+        plan.reduction,
+        plan.step,
+        xi,
+        plan.multipliers,
+        memory.watchdog,
+        plan.units,
+        memory.restoring,
+    )
+    length = jnp.where(plan.sound, found.length, 0)
+    # With no step to take, u returns to the equations; from a broken point, x steps back.
+    fallback = select(plan.linearised, plan.corrected, memory.previous)
+    new = select(length > 0, line_search.advance(program, x, plan.step, length), fallback)
+
+    feasible, stuck = plan.verdict.feasible, state.pi > step_control.LARGEST_PI
+    start_restoring = ~feasible & ((plan.sound & (xi < RESTORE_BELOW)) | stuck)
+    stop_restoring = feasible | ((xi > WHOLE_XI) & (length == 1))
+    switch = jnp.where(memory.restoring, stop_restoring, start_restoring)
+    # The multipliers of a relaxed QP measure the reward for ξ, not the problem: they are not kept.
+    keep = plan.sound & ~switch & (memory.restoring | (xi > WHOLE_XI))
+    blank = _blank_memory(program, x, state._options)
+    moved = jax.tree.map(
+        lambda old, qp: old + length * (qp - old), memory.multipliers, plan.multipliers
+    )
+    memory = memory._replace(
+        multipliers=select(keep, moved, blank.multipliers),
+        working_set=jnp.where(plan.sound, plan.proposal.working_set, blank.working_set),
+        watchdog=select(keep, found.watchdog, blank.watchdog),
+        pairs=None
+        if plan.pairs is None
+        else bfgs.learn(plan.pairs, program, x, new, plan.multipliers),
+        previous=select(plan.linearised, x, memory.previous),
+        steepest=jnp.where(plan.linearised, plan.units.steepest, memory.steepest),
+        curved=keep & (memory.curved | (length > 0)),
+        restoring=memory.restoring ^ switch,
+    )
+    return state.replace(
+        a=new.a,
+        u=new.u,
+        objective=jnp.where(length > 0, found.objective, state.objective),
+        iterations=state.iterations + 1,
+        step_length=length,
+        pi=jnp.where(switch, 0, step_control.adjust_pi(state.pi, length, found.agreement)),
+        _memory=memory,
+    )

@@ -1,0 +1,106 @@
+"""Step 6: the step length, by the watchdog rule (appendix B, step 4)."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from jrqp.arrays import select
+from jrqp.precision import epsilon
+from jrqp.sqp.functions import Point
+from jrqp.sqp.problem import Program
+from jrqp.sqp.reduction import Reduction, evaluate
+from jrqp.sqp.scaling import Units
+from jrqp.sqp.state import Levels, Multipliers, Scalar, Watchdog
+
+SUFFICIENT_DECREASE = 1e-4
+SHORTEST_STEP = 1e-4
+
+Rows = Float[Array, "u+limits"]
+
+
+class Search(NamedTuple):
+    """The step length found, zero if none, with f there and how much L fell against the forecast."""
+
+    length: Scalar
+    objective: Scalar
+    agreement: Scalar
+    watchdog: Watchdog
+
+
+def advance(program: Program, x: Point, step: Point, length: Scalar) -> Point:
+    """x + length · step, with rounding kept inside the bounds."""
+    return Point(
+        jnp.clip(x.a + length * step.a, program.lower, program.upper), x.u + length * step.u
+    )
+
+
+def reweigh(weights: Rows, multipliers: Rows) -> Rows:
+    """Powell's rule for the weights ν of the merit function."""
+    return jnp.maximum(jnp.abs(multipliers), (weights + jnp.abs(multipliers)) / 2)
+
+
+def is_best(merit: Scalar, best_merit: Scalar) -> Bool[Array, ""]:
+    """Whether the watchdog is off its leash: the present point has the best merit so far."""
+    return merit <= best_merit
+
+
+def search(
+    program: Program,
+    reduction: Reduction,
+    step: Point,
+    xi: Scalar,
+    multipliers: Multipliers,
+    watchdog: Watchdog,
+    units: Units,
+    restoring: Bool[Array, ""],
+) -> Search:
+    """Backtrack until the merit Ψ falls or, from the best point so far, the Lagrangian does.
+
+    While restoring, the limits are measured from an allowance that the step shrinks by ξ, and the
+    allowance is charged for: that is the merit of minimising the worst violation.
+    """
+    here = reduction.levels
+    stacked = jnp.concatenate([multipliers.equations, multipliers.limits])
+    weights = reweigh(watchdog.weights, stacked)
+    allowance = jnp.where(restoring, reduction.violation, 0)
+    reward = jnp.where(restoring, xi * units.f, 0)
+
+    def excess(levels: Levels, allowed: Scalar) -> Rows:
+        return jnp.concatenate([jnp.abs(levels.g), jnp.maximum(levels.h - allowed, 0)])
+
+    def pull(levels: Levels) -> Scalar:
+        return stacked @ jnp.where(stacked == 0, 0, jnp.concatenate([levels.g, levels.h]))
+
+    excess_here, pull_here = excess(here, allowance), pull(here)
+    merit_here = here.f + weights @ excess_here
+    descent = jnp.concatenate(reduction.gradient) @ jnp.concatenate(step)
+    slope = jnp.minimum(descent - xi * (merit_here - here.f) - reward, 0)
+    best = is_best(merit_here, watchdog.best_objective + weights @ watchdog.best_excess)
+    noise = 100 * epsilon() * (jnp.abs(here.f) + units.f)
+
+    def try_shorter(carry: tuple) -> tuple:
+        length = carry[0]
+        levels = evaluate(program, advance(program, reduction.x, step, length))
+        merit = levels.f + weights @ excess(levels, allowance * (1 - length * xi)) - length * reward
+        rise, lagrangian_rise = merit - merit_here, levels.f + pull(levels) - here.f - pull_here
+        relaxed = best & ~restoring & (lagrangian_rise < 0) & (rise < units.f)
+        accepted = ((rise <= SUFFICIENT_DECREASE * length * slope + noise) | relaxed) & (
+            rise > -jnp.inf
+        )
+        parabola = -slope * length / (2 * (rise - slope * length))
+        shorter = length * jnp.where(parabola > 0.2, jnp.minimum(parabola, 0.5), 0.2)
+        return jnp.where(accepted, length, shorter), accepted, levels.f, lagrangian_rise
+
+    start = (jnp.ones(()), jnp.array(False), here.f, jnp.zeros(()))
+    length, accepted, objective, lagrangian_rise = lax.while_loop(
+        lambda carry: ~carry[1] & (carry[0] > SHORTEST_STEP), try_shorter, start
+    )
+    forecast = length * (descent - xi * pull_here)
+    return Search(
+        jnp.where(accepted, length, 0),
+        objective,
+        jnp.where((forecast < -noise) & ~restoring, lagrangian_rise / forecast, 1),
+        Watchdog(weights, *select(best, (here.f, excess_here), watchdog[1:])),
+    )

@@ -1,0 +1,60 @@
+"""`linearize`: the residuals and Jacobians of a problem, for users to look at."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from jrqp.arrays import split
+from jrqp.sqp.functions import Point
+from jrqp.sqp.problem import Problem, bind, read_start
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Linearization:
+    """The objective f, equations g, limits h and equalities c, with their Jacobians in a and u."""
+
+    f: Float[Array, ""]
+    f_A: Float[Array, "a"]
+    f_u: Float[Array, "u"]
+    g: Float[Array, "u"]
+    G_A: Float[Array, "u a"]
+    G_u: Float[Array, "u u"]
+    h: Float[Array, "limits"]
+    h_A: Float[Array, "limits a"]
+    h_u: Float[Array, "limits u"]
+    c: Float[Array, "equalities"]
+    c_A: Float[Array, "equalities a"]
+    c_u: Float[Array, "equalities u"]
+
+
+def linearize(
+    problem: Problem, a: ArrayLike, u: ArrayLike | None = None, params: Any = None
+) -> Linearization:
+    """Evaluate a problem and its Jacobians at a point, as dense matrices over the flattened u.
+
+    >>> problem = Problem(lambda a, u, p: a[0], equations=lambda a, u, p: a * u - 6)
+    >>> at = linearize(problem, jnp.array([2.0]), jnp.array([3.0]))
+    >>> print(at.g, at.G_A, at.G_u)
+    [0.] [[3.]] [[2.]]
+    """
+    return _linearize(problem, read_start(problem, a, u, params), params)
+
+
+@jax.jit
+def _linearize(problem: Problem, point: Point, params: Any) -> Linearization:
+    program, x = bind(problem, point, params), Point(point.a, point.u.ravel())
+    rows = (program.limits.value(x), *jax.jacfwd(program.limits.value)(x))
+    pieces = [split(part, len(part) - 2 * program.equalities, program.equalities) for part in rows]
+    return Linearization(
+        program.objective.value(x)[0],
+        *program.objective.gradient(x, jnp.ones(1)),
+        program.equations.value(x),
+        program.equations.jacobian_a(x),
+        jax.jacfwd(program.equations.value)(x).u,
+        *(piece[0] for piece in pieces),
+        *(piece[1] for piece in pieces),
+    )

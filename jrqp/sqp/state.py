@@ -1,0 +1,138 @@
+"""The solver's options, and what it carries from one step to the next."""
+
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+from typing import Any, Literal, NamedTuple
+
+import jax
+from jaxtyping import Array, Bool, Float, Int
+
+from jrqp.precision import default_tolerance
+from jrqp.sqp.functions import Point
+from jrqp.status import Status
+
+Method = Literal["newton", "bfgs"]
+Scalar = Float[Array, ""]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The settings that a compiled solve is specialised to. `minimize` documents them."""
+
+    method: Method = "newton"
+    tol: float | None = None
+    max_iterations: int = 200
+    qp_rows: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in ("newton", "bfgs"):
+            raise ValueError(f"method must be 'newton' or 'bfgs', not {self.method!r}")
+        if self.tol is not None and not (isinstance(self.tol, Real) and 0 < self.tol < 1):
+            raise ValueError(f"tol must be a plain number between 0 and 1, not {self.tol!r}")
+        check_count("max_iterations", self.max_iterations, 0)
+        if self.qp_rows is not None:
+            check_count("qp_rows", self.qp_rows, 1)
+
+    @property
+    def tolerance(self) -> float:
+        """`tol`, or the default for the working precision."""
+        return default_tolerance() if self.tol is None else float(self.tol)
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    """Refuse an option that is not a whole number of at least `least`."""
+    if not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a plain whole number, at least {least}, not {value!r}")
+
+
+class Multipliers(NamedTuple):
+    """μ for the equations, η for the limits, and the bounds' (positive at an upper bound)."""
+
+    equations: Float[Array, "u"]
+    limits: Float[Array, "limits"]
+    bounds: Float[Array, "a"]
+
+
+class Levels(NamedTuple):
+    """f, g and h at a point."""
+
+    f: Scalar
+    g: Float[Array, "u"]
+    h: Float[Array, "limits"]
+
+
+class Watchdog(NamedTuple):
+    """The weights ν of the merit function; and f, |g| and max(0, h) at the best point so far."""
+
+    weights: Float[Array, "u+limits"]
+    best_objective: Scalar
+    best_excess: Float[Array, "u+limits"]
+
+
+class Pairs(NamedTuple):
+    """H = diag(initial) + Σ (-1)ʲ wⱼwⱼᵀ over the first `count` pairs of rows of `vectors`."""
+
+    initial: Float[Array, "a+u"]
+    vectors: Float[Array, "2*pairs a+u"]
+    count: Int[Array, ""]
+
+
+class Memory(NamedTuple):
+    """What the next step needs besides the point."""
+
+    multipliers: Multipliers
+    working_set: Int[Array, "a+1"]
+    watchdog: Watchdog
+    pairs: Pairs | None
+    previous: Point
+    magnitudes: Float[Array, "a"]
+    steepest: Scalar
+    curved: Bool[Array, ""]  # whether the multipliers are good enough to give a Hessian
+    restoring: Bool[Array, ""]  # whether violation is being minimised in place of f
+    one_sided: Bool[Array, ""]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class State:
+    """An iterate of the solver, from `init` and `step`.
+
+    Attributes:
+        a: The independent variables.
+        u: The dependent variables, which do not meet the equations until the end.
+        objective: Its value at this point.
+        status: A `Status` code.
+        iterations: The number of steps taken.
+        violation: The worst limit where the last step began, with u corrected onto the equations.
+        kkt: The KKT residual where the last step began.
+        step_length: The share of the last step that the line search took.
+        pi: The step control π for the next step.
+        xi: The share ξ of the violation that the last QP could remove.
+    """
+
+    a: Float[Array, "a"]
+    u: Float[Array, "..."]
+    objective: Scalar
+    status: Int[Array, ""]
+    iterations: Int[Array, ""]
+    violation: Scalar
+    kkt: Scalar
+    step_length: Scalar
+    pi: Scalar
+    xi: Scalar
+    _memory: Memory = field(repr=False)
+    _options: Options = field(repr=False, metadata={"static": True})
+
+    @property
+    def running(self) -> Bool[Array, ""]:
+        """Whether another `step` is needed."""
+        return self.status == Status.RUNNING
+
+    @property
+    def converged(self) -> Bool[Array, ""]:
+        """Whether this is a solution."""
+        return self.status == Status.CONVERGED
+
+    def replace(self, **changes: Any) -> "State":
+        """A copy with some fields changed, such as `a` or `pi`."""
+        return replace(self, **changes)

@@ -1,0 +1,147 @@
+"""Step 4: the reduced QP, with the step control π (§3.2) and Powell's ξ (§3.3).
+
+Its variables are the scaled Δa, and then ξ.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jrqp.arrays import split
+from jrqp.precision import epsilon
+from jrqp.qp.active_set import Constraints, Outcome, Quadratic, solve_active_set
+from jrqp.qp.basis import FREE
+from jrqp.sqp import screening
+from jrqp.sqp.functions import A, Point
+from jrqp.sqp.newton import make_definite
+from jrqp.sqp.problem import Program
+from jrqp.sqp.reduction import Reduction
+from jrqp.sqp.scaling import Units, step_bounds
+from jrqp.sqp.state import Memory, Options, Scalar
+from jrqp.status import Status
+
+# What removing all of the violation is worth, in units of the objective. The paper's C.
+XI_REWARD = 100.0
+
+
+class Proposal(NamedTuple):
+    """The solution of the QP, in the user's units."""
+
+    change: A
+    xi: Scalar
+    eta: Float[Array, "limits"]
+    bound_multipliers: A
+    working_set: Int[Array, "a+1"]
+    row_lengths: Float[Array, "limits"]  # how much a unit step can change each limit
+    free_direction: A  # a generic change that keeps the working set
+    solved: Bool[Array, ""]
+    iterations: Int[Array, ""]
+
+
+def cold_working_set(limits: int, variables: int) -> Int[Array, "a+1"]:
+    """The working set that holds only ξ = 1."""
+    return jnp.full(variables + 1, FREE, jnp.int32).at[0].set(limits + 2 * variables + 1)
+
+
+def working_set_of(eta: Float[Array, "limits"], bounds: A) -> Int[Array, "a+1"]:
+    """The working set that has these multipliers, and ξ = 1."""
+    pulls = jnp.concatenate([eta, -bounds, jnp.zeros(1), bounds, jnp.ones(1)])
+    return jnp.nonzero(pulls > 0, size=len(bounds) + 1, fill_value=FREE)[0].astype(jnp.int32)
+
+
+def relaxation(reduction: Reduction, restoring: Bool[Array, ""]) -> Float[Array, "limits"]:
+    """How far each limit gives way at ξ = 0.
+
+    Powell's rule relaxes each violated limit by its own violation. Restoration relaxes every
+    limit by the worst, so that maximising ξ minimises the worst.
+    """
+    return jnp.where(restoring, reduction.violation, jnp.maximum(-reduction.room, 0))
+
+
+def propose(
+    program: Program,
+    reduction: Reduction,
+    hessian: Float[Array, "a a"],
+    gradient: A,
+    units: Units,
+    pi: Scalar,
+    last_kkt: Scalar,
+    memory: Memory,
+    options: Options,
+) -> Proposal:
+    """Minimise qᵀΔa + ½ Δaᵀ(Ĥ + πI)Δa, less a reward for ξ, within the linearised limits."""
+    x, Z, room = reduction.x, reduction.Z, reduction.room
+    n, m = x.a.size, room.size
+    give = relaxation(reduction, memory.restoring)
+    lower, upper = step_bounds(program, x, units.a)
+    lower, upper = jnp.append(lower, 0), jnp.append(upper, 1)
+
+    def constrain(rows: Float[Array, "rows a"], chosen: Array | slice) -> Constraints:
+        columns = jnp.concatenate([rows.T * units.a[:, None], give[None, chosen]])
+        return Constraints.make(columns, (room + give)[chosen], lower, upper)
+
+    def screen(chosen: Int[Array, "rows"]) -> Constraints:
+        return constrain(program.limits.reduced_rows(x, Z, chosen), chosen)
+
+    def cost(normals: Float[Array, "a+1 a+1"]) -> Quadratic:
+        scaled = hessian * jnp.outer(units.a, units.a) / units.f
+        stiffened = normals[:, :n] if options.method == "newton" else jnp.zeros((0, n))
+        definite, inverse_root = make_definite(scaled, stiffened, pi, last_kkt)
+        reward = jnp.where(memory.restoring, 1, XI_REWARD)
+        stiffness = reward / 10
+        return Quadratic(
+            _bordered(definite, stiffness),
+            _bordered(inverse_root, stiffness**-0.5),
+            jnp.append(gradient * units.a / units.f, -reward),
+        )
+
+    noise = 64 * epsilon()
+    rows = screening.capacity(m, n, options.qp_rows)
+    if rows == m:
+        constraints = constrain(program.limits.reduced(x, Z), slice(None))
+        quadratic = cost(constraints.normals(memory.working_set))
+        outcome, lengths = (
+            solve_active_set(quadratic, constraints, memory.working_set, noise),
+            constraints.lengths,
+        )
+    else:
+        held = screening.Selection.most_critical(-room, memory.working_set, n + 1)
+        quadratic = cost(screen(held.chosen).normals(held.to_local(memory.working_set)))
+
+        def solve(
+            selection: screening.Selection, guess: Int[Array, "a+1"]
+        ) -> tuple[Outcome, Array]:
+            constraints = screen(selection.chosen)
+            return solve_active_set(quadratic, constraints, guess, noise), constraints.lengths
+
+        def excess_after(step: Float[Array, "a+1"]) -> Float[Array, "limits"]:
+            change = step[:n] * units.a
+            return (
+                program.limits.tangent(x, Point(change, Z @ change)) - room - (1 - step[n]) * give
+            )
+
+        outcome, lengths = screening.solve_screened(
+            solve, excess_after, -room, memory.working_set, rows
+        )
+
+    pulls = outcome.spread(m + 2 * n + 2) * units.f
+    of_limits, of_lower, of_upper = split(pulls, m, n + 1)
+    mixture = jnp.where(outcome.basis.held, 0, jnp.cos(jnp.arange(n + 1.0)) + 2)
+    return Proposal(
+        change=outcome.x[:n] * units.a,
+        xi=jnp.clip(outcome.x[n], 0, 1),
+        eta=of_limits / lengths,
+        bound_multipliers=(of_upper - of_lower)[:n] / units.a,
+        working_set=outcome.basis.slots,
+        row_lengths=lengths,
+        free_direction=(mixture @ outcome.basis.directions)[:n] * units.a,
+        solved=(outcome.status == Status.CONVERGED)
+        & jnp.isfinite(jnp.sum(outcome.x) + jnp.sum(outcome.multipliers)),
+        iterations=outcome.iterations,
+    )
+
+
+def _bordered(matrix: Float[Array, "a a"], corner: Scalar) -> Float[Array, "a+1 a+1"]:
+    last = jnp.arange(len(matrix) + 1) == len(matrix)
+    return jnp.where(last[:, None] & last[None, :], corner, jnp.pad(matrix, (0, 1)))

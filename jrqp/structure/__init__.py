@@ -1,0 +1,1 @@
+"""Structures: the model, its elements, and its residuals and limits as a `Problem`."""

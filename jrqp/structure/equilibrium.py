@@ -1,0 +1,107 @@
+"""g = K(a) u - p as the solver's equations, differentiated element by element.
+
+An element depends on one size, so one JVP along all sizes at once gives every element's own
+derivative; scattering these gives G_A and the Hessian.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jrqp.linalg.factor import Factor
+from jrqp.sqp.functions import Curvature, Equations, Point, U
+from jrqp.structure.assembly import Layout
+from jrqp.structure.members import Local, Members, Sizes
+
+Columns = Float[Array, "u k"]
+
+
+class Equilibrium(Equations):
+    """The equilibrium of a model in all its load cases."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(self._residual)
+        self.layout = layout
+        self.linear = all(block.kind.linear for block in layout.model._topology.blocks)
+
+    def _residual(self, x: Point) -> U:
+        layout = self.layout
+        return layout.assembly(x.a).residual(layout.sizes(x.a), x.u.reshape(layout.u_shape)).ravel()
+
+    def count(self, x: Point) -> int:
+        """One equation for each unknown of each case."""
+        return self.layout.u_shape[0] * self.layout.u_shape[1]
+
+    def jacobian_a(self, x: Point) -> Float[Array, "u a"]:
+        """G_A."""
+        layout = self.layout
+        total = jnp.zeros((*layout.u_shape, layout.groups))
+        for part in layout.assembly(x.a).members:
+            sizes = part.sizes(layout.sizes(x.a))
+            forces = partial(part.forces, u=part.local(x.u.reshape(layout.u_shape)))
+            total = _add_by_group(
+                total, part, jax.jvp(forces, (sizes,), (part.scaled(jnp.ones_like(sizes)),))[1]
+            )
+        total = total.reshape(x.u.size, layout.groups)
+        if layout.fixed:
+            return total
+        return jnp.hstack([total, layout.shape_columns(lambda a: self.value(Point(a, x.u)), x.a)])
+
+    def factor(self, x: Point) -> Factor:
+        """G_u is K once for each load case, so one factorisation serves them all if K is constant."""
+        factors, (cases, unknowns) = self._factors(x), self.layout.u_shape
+
+        def solve(sides: Columns) -> Columns:
+            if not sides.size:
+                return sides
+            by_case = sides.reshape(cases, unknowns, -1)
+            if len(factors) == cases:
+                return jnp.concatenate(
+                    [f.solve(side) for f, side in zip(factors, by_case, strict=True)]
+                )
+            solved = factors[0].solve(by_case.swapaxes(0, 1).reshape(unknowns, -1))
+            return solved.reshape(unknowns, cases, -1).swapaxes(0, 1).reshape(sides.shape)
+
+        return Factor(solve, solve, jnp.any(jnp.stack([factor.singular for factor in factors])))
+
+    def _factors(self, x: Point) -> list[Factor]:
+        layout = self.layout
+        at = [None] if self.linear or not x.u.size else list(x.u.reshape(layout.u_shape))
+        return [layout.assembly(x.a).stiffness(layout.sizes(x.a), u).factor() for u in at]
+
+    def settle(self, x: Point) -> tuple[U, Bool[Array, ""]]:
+        """An analysis: one solve, or Newton's method if an element is nonlinear."""
+        if not self.linear:
+            return super().settle(x)
+        at_rest = Point(x.a, jnp.zeros_like(x.u))
+        factor = self.factor(at_rest)
+        return factor.solve(-self.value(at_rest)[:, None])[:, 0], ~factor.singular
+
+    def curvature(self, x: Point, weights: U, follow: Float[Array, "u a+1"]) -> Curvature | None:
+        """With linear elements at a fixed shape, H_uu is zero and H_AA is diagonal."""
+        layout = self.layout
+        if not (self.linear and layout.fixed):
+            return super().curvature(x, weights, follow)
+        n = layout.groups
+        of_sizes, mixed = jnp.zeros(n), jnp.zeros((*layout.u_shape, n + 1))
+        for part in layout.fixed.members:
+            u, mu = (part.local(v.reshape(layout.u_shape)) for v in (x.u, weights))
+            by_size, by_u = _second_derivatives(part, part.sizes(x.a), u, mu)
+            of_sizes = of_sizes.at[part.groups].add(part.scaled(by_size))
+            mixed = _add_by_group(mixed, part, by_u)
+        mixed = mixed.reshape(x.u.size, n + 1)
+        return Curvature(of_sizes[:, None] * jnp.eye(n, n + 1) + (mixed.T @ follow)[:n], mixed)
+
+
+def _second_derivatives(part: Members, sizes: Sizes, u: Local, mu: Local) -> tuple[Sizes, Local]:
+    """How the gradient of μᵀg in each element's size and displacements changes with its group's size."""
+    gradient = jax.grad(lambda sizes, u: jnp.sum(mu * part.forces(sizes, u)), argnums=(0, 1))
+    return jax.jvp(lambda s: gradient(s, u), (sizes,), (part.scaled(jnp.ones_like(sizes)),))[1]
+
+
+def _add_by_group(total: Float[Array, "cases unknowns k"], part: Members, values: Local) -> Array:
+    """Add each element's values to the rows of its unknowns, in the column of its group."""
+    where = total.at[:, part.unknowns, part.groups[:, None]]
+    return where.add(values, mode="drop", wrap_negative_indices=False)
