@@ -63,19 +63,22 @@ def read(given: str | os.PathLike[str] | Mapping[str, Any]) -> Source:
     return source
 
 
-def write(document: Document, path: Path) -> None:
-    """Write a validated document."""
-    suffix = path.suffix.lower()
-    if suffix == ".json":
-        write_json(document, path)
-    elif suffix in (".xlsx", ""):
-        from jrqp.formats.spreadsheet import write_spreadsheet
-
-        write_spreadsheet(document, path)
-    else:
+def check_writable(path: Path) -> None:
+    """Refuse a name that says no format."""
+    if path.suffix.lower() not in (".json", ".xlsx", ""):
         raise ModelError(
             f"{path}: a model is written as .json, as .xlsx, or as a folder with no suffix"
         )
+
+
+def write(document: Document, path: Path) -> None:
+    """Write a validated document."""
+    check_writable(path)
+    if path.suffix.lower() == ".json":
+        return write_json(document, path)
+    from jrqp.formats.spreadsheet import write_spreadsheet
+
+    write_spreadsheet(document, path)
 
 
 def _find(given: str | os.PathLike[str]) -> Path:

@@ -1,0 +1,217 @@
+"""What each command does. Each returns its exit status."""
+
+import copy
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jrqp.cli.overrides import Overrides
+from jrqp.cli.startup import configure_jax, run_once
+from jrqp.design import summary
+from jrqp.design.optimize import check_optimizable
+from jrqp.design.optimize import optimize as find_design
+from jrqp.design.result import Design
+from jrqp.errors import ModelError, printable
+from jrqp.formats import io
+from jrqp.formats.files import refuse_overwriting, write_text
+from jrqp.formats.source import Source
+from jrqp.report import data
+from jrqp.status import Status
+from jrqp.structure.analysis import Analysis, read_variables
+from jrqp.structure.analysis import analyze as find_response
+from jrqp.structure.model import Model
+
+NO_DESIGN = 1
+
+
+def optimize(
+    name: str,
+    overrides: Overrides,
+    options: dict[str, Any],
+    as_json: bool,
+    out: Path | None,
+    plot: Path | None,
+    report: Path | None,
+) -> int:
+    """`jrqp optimize`."""
+    source = _read(name, overrides)
+    _check_outputs(source, out, plot, report)
+    model = io.make_model(source)
+    with source.locating():
+        check_optimizable(model)
+    if model.catalog is None:
+        design = run_once(
+            partial(find_design, history=True, **options), model, repeats=options["starts"]
+        )
+    else:
+        with _progress_bar("catalog search") as progress:
+            design = jax.device_get(find_design(model, history=True, progress=progress, **options))
+
+    lines, tables = summary.verdict(design), summary.tables(design)
+    if np.isfinite(design.weight):
+        if out is not None:
+            _save_optimised(source, model, design, out)
+        if plot or report:
+            analysis = run_once(find_response, model, design.sizes, design.shape)
+            variables = np.concatenate([design.sizes, design.shape])
+            _illustrate(
+                model,
+                variables,
+                analysis,
+                design,
+                lines,
+                tables + data.support_tables(model, analysis),
+                plot,
+                report,
+            )
+    if as_json:
+        print(json.dumps(data.design_data(model, design), allow_nan=False))
+    else:
+        _show(model, [data.history_table(design), *tables], lines)
+    return 0 if design.converged else NO_DESIGN
+
+
+def analyze(
+    name: str,
+    overrides: Overrides,
+    modes: int | None,
+    as_json: bool,
+    plot: Path | None,
+    report: Path | None,
+) -> int:
+    """`jrqp analyze`."""
+    source = _read(name, overrides)
+    _check_outputs(source, None, plot, report)
+    model = io.make_model(source)
+    if modes is None and source.modes:
+        modes = min(source.modes, model._topology.size)
+    analysis = run_once(partial(find_response, modes=modes), model)
+    if not (np.isfinite(analysis.displacements).all() and np.isfinite(analysis.frequencies).all()):
+        raise ModelError(f"{name}: {Status.SINGULAR.advice}")
+    weight = f"Weight {analysis.weight:.7g} {model.units.get('weight', '')}".rstrip()
+    lines = [f"{weight}, violation {analysis.violation:.3g}."]
+    tables = data.analysis_tables(model, analysis)
+    if plot or report:
+        _illustrate(
+            model, read_variables(model, None, None), analysis, None, lines, tables, plot, report
+        )
+    if as_json:
+        print(json.dumps(data.analysis_data(model, analysis), allow_nan=False))
+    else:
+        _show(model, tables, lines)
+    return 0
+
+
+def sweep(name: str, table: Path, out: Path, options: dict[str, Any], cluster: Any) -> int:
+    """`jrqp sweep`."""
+    from jrqp.sweep import run
+
+    source = _read(name, Overrides())
+    with _progress_bar("sweep") as progress:
+        counts = run.sweep(source, table, out, options, cluster and run.Cluster(*cluster), progress)
+    if counts is None:
+        return 0
+    print(
+        printable(
+            f"{out}: {counts.total()} rows: {', '.join(f'{count} {label}' for label, count in counts.most_common())}"
+        )
+    )
+    return 0 if counts[Status.CONVERGED.label] else NO_DESIGN
+
+
+def convert(name: str, overrides: Overrides, out: Path) -> None:
+    """`jrqp convert`."""
+    source = _read(name, overrides)
+    refuse_overwriting(out, source.files)
+    io.make_model(source)
+    io.write(source.document, out)
+
+
+def _read(name: str, overrides: Overrides) -> Source:
+    configure_jax()
+    source = io.read(name)
+    overrides.apply(source.document)
+    return source
+
+
+def _check_outputs(
+    source: Source, out: Path | None, plot: Path | None, report: Path | None
+) -> None:
+    """Refuse a bad output name before the work, not after it."""
+    outputs = [path for path in (out, plot, report) if path is not None]
+    for path in outputs:
+        refuse_overwriting(path, source.files)
+        if sum(path.resolve() == other.resolve() for other in outputs) > 1:
+            raise ModelError(f"{path}: is named for two outputs")
+    if out is not None and not _is_deck_copy(source, out):
+        io.check_writable(out)
+    if plot is not None:
+        from jrqp.report.plots import check_picture_name
+
+        check_picture_name(plot)
+
+
+def _is_deck_copy(source: Source, out: Path) -> bool:
+    return source.write_sizes is not None and out.suffix.lower() in io.NASTRAN_SUFFIXES
+
+
+def _save_optimised(source: Source, model: Model, design: Design, out: Path) -> None:
+    sizes = dict(zip(model.groups, np.asarray(design.sizes).tolist(), strict=True))
+    if source.write_sizes is not None and _is_deck_copy(source, out):
+        return source.write_sizes(sizes, out)
+    document = copy.deepcopy(source.document)
+    for key, values in (("groups", sizes.values()), ("shape", np.asarray(design.shape).tolist())):
+        for entry, value in zip(document.get(key, {}).values(), values, strict=True):
+            entry["start"] = value
+    io.write(document, out)
+
+
+def _illustrate(
+    model: Model,
+    variables: Any,
+    analysis: Analysis,
+    design: Design | None,
+    lines: Sequence[str],
+    tables: Sequence[summary.Table],
+    plot: Path | None,
+    report: Path | None,
+) -> None:
+    from jrqp.report.page import page
+    from jrqp.report.plots import draw, save_picture
+
+    figure = draw(model, variables, analysis, design, None)
+    if plot is not None:
+        save_picture(figure, plot)
+    if report is not None:
+        write_text(report, page(model, lines, figure, tables))
+
+
+def _show(model: Model, tables: Sequence[summary.Table], lines: Sequence[str]) -> None:
+    blocks = [
+        printable(model.title),
+        *(table.text() for table in tables),
+        "\n".join(map(printable, lines)),
+    ]
+    print("\n\n".join(filter(None, blocks)))
+
+
+@contextmanager
+def _progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    with Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=Console(file=sys.stderr),
+        redirect_stdout=False,
+    ) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

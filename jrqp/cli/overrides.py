@@ -1,0 +1,40 @@
+"""Limits given as flags, which a deck for analysis has no place for."""
+
+import math
+from typing import Any, NamedTuple
+
+from jrqp.errors import ModelError
+
+
+class Overrides(NamedTuple):
+    """The flags, each None if not given."""
+
+    stress: float | None = None
+    tension: float | None = None
+    compression: float | None = None
+    min_area: float | None = None
+    max_displacement: float | None = None
+
+    def apply(self, document: dict[str, Any]) -> None:
+        """Put the limits into a validated document."""
+        for name, value in self._asdict().items():
+            if value is not None and not 0 < value < math.inf:
+                raise ModelError(
+                    f"--{name.replace('_', '-')}: must be a positive number, not {value:g}"
+                )
+        for key, value in (
+            ("tension", self.tension or self.stress),
+            ("compression", self.compression or self.stress),
+        ):
+            if value:
+                for material in document["materials"].values():
+                    material[key] = value
+                for group in document["groups"].values():
+                    group.pop(key, None)
+        for group in document["groups"].values():
+            if self.min_area and group["min"] != group.get("max"):
+                group["min"] = self.min_area
+        if self.max_displacement:
+            axes = list("xyz"[: len(next(iter(document["nodes"].values())))])
+            everywhere = {"nodes": "all", "directions": axes, "max": self.max_displacement}
+            document.setdefault("limits", {})["displacement"] = [everywhere]

@@ -1,0 +1,1 @@
+"""A design for people: JSON, pictures and an HTML page."""

@@ -1,0 +1,199 @@
+"""One view of a structure on matplotlib axes, in the plane or in space."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection, PolyCollection
+from mpl_toolkits.mplot3d.art3d import Line3DCollection
+
+from jrqp.structure.elements import BUILT_IN
+from jrqp.structure.model import Model
+from jrqp.structure.topology import Block
+
+INK, FAINT, LOAD = "#222222", "#b8b8b8", "#c2185b"
+
+
+class View:
+    """Axes that show a model at `points`, drawn flat if its nodes all share one coordinate."""
+
+    def __init__(self, figure: Any, cell: Any, model: Model, points: np.ndarray) -> None:
+        self.model, self.topology, self.points = model, model._topology, points
+        self.used = self.topology.connected.any(axis=1)
+        self.shown = shown_axes(model, points)
+        self.extent = float(np.ptp(points[self.used], axis=0).max()) or 1.0
+        self.spatial = len(self.shown) == 3
+        self.axes = figure.add_subplot(
+            cell, **({"projection": "3d", "computed_zorder": False} if self.spatial else {})
+        )
+        self._covered = [points[self.used][:, self.shown]]
+        # Lines thin out as members crowd in.
+        self.boldness = float(np.clip(30 / np.sqrt(len(model.elements)), 0.8, 7))
+
+    def lines(self, paths: np.ndarray, **style: Any) -> Any:
+        """Polylines through points of the model's space."""
+        paths = paths[..., self.shown]
+        self._covered.append(paths.reshape(-1, len(self.shown)))
+        collection = (Line3DCollection if self.spatial else LineCollection)(
+            list(paths), capstyle="round", **style
+        )
+        self.axes.add_collection(collection, autolim=False)
+        return collection
+
+    def members(self, sizes: np.ndarray, values: np.ndarray, **colours: Any) -> Any:
+        """Every element in the colour of its value. A line's width shows its size."""
+        drawn = None
+        for block in self.topology.blocks:
+            corners, own = self.points[block.nodes], sizes[block.elements]
+            if block.nodes.shape[1] > 2 and not self.spatial:
+                drawn = PolyCollection(
+                    list(corners[..., self.shown]),
+                    array=values[block.elements],
+                    edgecolors="white",
+                    linewidths=0.4,
+                    **colours,
+                )
+                self.axes.add_collection(drawn)
+                for centre, size in zip(
+                    corners.mean(axis=1), own if len(own) <= 80 else [], strict=False
+                ):
+                    box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
+                    self.axes.text(
+                        *centre[self.shown],
+                        f"{size:.3g}",
+                        ha="center",
+                        va="center",
+                        fontsize=7,
+                        bbox=box,
+                    )
+            else:
+                widths = self.boldness * np.maximum(np.sqrt(own / own.max()), 0.12)
+                drawn = self.lines(
+                    outlines(corners), array=values[block.elements], linewidths=widths, **colours
+                )
+        return drawn
+
+    def outline(self, moves: np.ndarray | None, **style: Any) -> None:
+        """The edges of every element, displaced by `moves` if given."""
+        for block in self.topology.blocks:
+            self.lines(
+                outlines(self.points[block.nodes])
+                if moves is None
+                else self._displaced(block, moves),
+                **style,
+            )
+
+    def supports(self) -> None:
+        """A square for a clamp, a filled triangle for a pin, and an open one for a roller."""
+        held = self.topology.supports[:, self.shown] & self.used[:, None]
+        pinned = held.all(axis=1)
+        clamped = pinned & self.topology.supports[:, self.topology.axes :].any(axis=1)
+        for nodes, marker, face in (
+            (clamped, "s", INK),
+            (pinned & ~clamped, "^", INK),
+            (held.any(axis=1) & ~pinned, "^", "white"),
+        ):
+            size = 3 + self.boldness * 0.9
+            self.axes.plot(
+                *self.points[nodes][:, self.shown].T, marker, ms=size, mfc=face, mec=INK, zorder=5
+            )
+
+    def loads(self, case: int) -> None:
+        """Arrows for one case's forces and line loads, each kind to a scale of its own."""
+        forces = np.asarray(self.model.forces)[case]
+        crowded = np.count_nonzero(forces.any(axis=1)) > 12
+        self._arrows(self.points, forces[:, : self.topology.axes], 0.06 if crowded else 0.15)
+        for node in np.flatnonzero(forces[:, self.topology.axes :].any(axis=1)):
+            turning = r"$\circlearrowleft$" if forces[node, -1] > 0 else r"$\circlearrowright$"
+            self.axes.plot(*self.points[node], marker=turning, ms=20, color=LOAD, mew=0, zorder=6)
+        for block in self.topology.blocks if self.model.line_loads is not None else ():
+            if block.nodes.shape[1] == 2:
+                tips = np.linspace(*self.points[block.nodes].swapaxes(0, 1), 9)[1:-1]
+                loads = np.asarray(self.model.line_loads)[case, block.elements]
+                self._arrows(
+                    np.concatenate(tips), np.tile(loads, (len(tips), 1)), 0.05, to_tip=True
+                )
+
+    def finish(self, title: str) -> None:
+        """Frame all that was drawn, to equal scales."""
+        covered = np.concatenate(self._covered)
+        low, high = (
+            covered.min(axis=0) - 0.04 * self.extent,
+            covered.max(axis=0) + 0.04 * self.extent,
+        )
+        self.axes.set(
+            **{f"{name}lim": limits for name, *limits in zip("xyz", low, high, strict=False)}
+        )
+        self.axes.set_title(title, fontsize=10, parse_math=False)
+        self.axes.set_axis_off()
+        if self.spatial:
+            self.axes.set_box_aspect(high - low, zoom=1.2)
+            self.axes.view_init(elev=20, azim=-58)
+        else:
+            self.axes.set_aspect("equal")
+
+    def _arrows(
+        self, places: np.ndarray, vectors: np.ndarray, longest: float, to_tip: bool = False
+    ) -> None:
+        places, vectors = places[:, self.shown], vectors[:, self.shown]
+        sizes = np.linalg.norm(vectors, axis=1)
+        if not sizes.any():
+            return
+        places, vectors, sizes = places[sizes > 0], vectors[sizes > 0], sizes[sizes > 0]
+        vectors = (
+            vectors
+            / sizes[:, None]
+            * np.maximum(sizes / sizes.max(), 0.3)[:, None]
+            * longest
+            * self.extent
+        )
+        # An arrow that would point into the structure ends at its node instead of starting there.
+        inward = (
+            np.sum(vectors * (self._covered[0].mean(axis=0) - places), axis=1, keepdims=True) > 0
+        )
+        tails = places - vectors * (inward | to_tip)
+        self._covered += [tails, tails + vectors]
+        flat = {
+            "angles": "xy",
+            "scale_units": "xy",
+            "scale": 1,
+            "units": "inches",
+            "width": 0.015,
+            "headwidth": 4.5,
+        }
+        self.axes.quiver(
+            *tails.T,
+            *vectors.T,
+            color=LOAD,
+            zorder=6,
+            **({"linewidth": 1.2} if self.spatial else flat),
+        )
+
+    def _displaced(self, block: Block, moves: np.ndarray) -> np.ndarray:
+        corners, nodal = self.points[block.nodes], moves[block.nodes]
+        moved = corners + nodal[..., : self.topology.axes]
+        if block.kind is not BUILT_IN["beam"]:
+            return outlines(moved)
+        # A beam bends as the cubic through its end rotations.
+        along = np.linspace(0, 1, 17)[None, :, None]
+        across = np.diff(corners, axis=1)[..., ::-1] * [-1, 1]
+        chord = np.sum(np.diff(nodal[..., :2], axis=1) * across, axis=2, keepdims=True) / np.sum(
+            across**2, axis=2, keepdims=True
+        )
+        first, second = nodal[:, :1, 2:] - chord, nodal[:, 1:, 2:] - chord
+        return (
+            moved[:, :1]
+            + along * np.diff(moved, axis=1)
+            + across * along * (1 - along) * (first * (1 - along) - second * along)
+        )
+
+
+def shown_axes(model: Model, points: np.ndarray) -> list[int]:
+    """The axes of the picture: two for a structure that is flat along the third."""
+    spans = np.ptp(points[model._topology.connected.any(axis=1)], axis=0)
+    flat = len(spans) == 3 and spans.min() <= 1e-9 * spans.max()
+    return [axis for axis in range(len(spans)) if not flat or axis != 2 - spans[::-1].argmin()]
+
+
+def outlines(corners: np.ndarray) -> np.ndarray:
+    """The path around each element."""
+    return corners if corners.shape[1] == 2 else np.concatenate([corners, corners[:, :1]], axis=1)

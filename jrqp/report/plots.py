@@ -1,0 +1,170 @@
+"""`plot`: a structure, its deflected shape, and the convergence, as one figure."""
+
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from jrqp.design.result import Design
+from jrqp.errors import ModelError, printable, suggest
+from jrqp.formats.files import written_whole
+from jrqp.report.drawing import FAINT, INK, LOAD, View, shown_axes
+from jrqp.structure.analysis import Analysis, analyze, read_variables
+from jrqp.structure.assembly import moved_coordinates
+from jrqp.structure.model import Model
+
+BLUE = "#1f5fa8"
+# The largest displacement is drawn as this share of the structure's extent.
+DEFLECTION = 0.07
+
+
+def plot(model: Model, design: Design | None = None, *, case: str | None = None) -> Figure:
+    """Draw a design, or the model at its start. Save the matplotlib figure with `savefig`.
+
+    Line width shows size, and colour how fully each member's allowable stress is used. The
+    convergence is drawn if the design has a history.
+
+    Args:
+        model: The structure.
+        design: One design of it.
+        case: The load case whose loads and deflection are shown. The default deflects the most.
+    """
+    if design is not None and np.ndim(design.weight):
+        raise ValueError(
+            "plot takes one design; pick a lane with jax.tree.map(lambda x: x[lane], designs)"
+        )
+    sizes, shape = (None, None) if design is None else (design.sizes, design.shape)
+    return draw(
+        model,
+        read_variables(model, sizes, shape),
+        analyze(model, sizes, shape, modes=0),
+        design,
+        case,
+    )
+
+
+def draw(
+    model: Model, variables: Any, analysis: Analysis, design: Design | None, case: str | None
+) -> Figure:
+    """The figure for an analysis at these sizes and shape variables."""
+    topology, variables, analysis = model._topology, np.asarray(variables), jax.device_get(analysis)
+    points = np.asarray(moved_coordinates(model, variables[len(model.groups) :]))
+    moves = np.nan_to_num(analysis.displacements)
+    largest = np.linalg.norm(moves[..., : topology.axes], axis=2).max(axis=1)
+    if case is not None and case not in model.cases:
+        raise ModelError(f"unknown load case {case!r}{suggest(case, model.cases)}")
+    shown = (
+        None
+        if not model.cases
+        else int(largest.argmax())
+        if case is None
+        else model.cases.index(case)
+    )
+    history = None if design is None or design.history is None else jax.device_get(design.history)
+
+    spans = np.ptp(points[topology.connected.any(axis=1)], axis=0)[shown_axes(model, points)]
+    tallness = (
+        spans[1] / max(spans[0], 1e-9 * spans[1])
+        if len(spans) == 2
+        else 0.4 + spans[2] / spans[:2].max()
+    )
+    views = 1 + (shown is not None)
+    heights = [float(np.clip(4.6 * tallness + 1.3, 2.4, 5.6))] + [2.3] * (history is not None)
+    figure = Figure(
+        figsize=(10.5 if views + len(heights) > 2 else 6.5, sum(heights) + 0.4),
+        layout="constrained",
+    )
+    rows = np.atleast_1d(figure.subfigures(len(heights), 1, height_ratios=heights))  # type: ignore[call-overload]
+    grid = rows[0].add_gridspec(1, views)
+    unit = model.units.get("weight", "")
+    figure.suptitle(
+        printable(f"{model.title}{': ' * bool(model.title)}weight {analysis.weight:.6g} {unit}"),
+        parse_math=False,
+    )
+
+    view = View(rows[0], grid[0], model, points)
+    sizes = np.zeros(len(model.elements))
+    for block in topology.blocks:
+        sizes[block.elements] = variables[block.groups]
+    _draw_members(view, sizes * (1 if model.scale is None else np.asarray(model.scale)), analysis)
+    if shown is not None:
+        view.loads(shown)
+        name = printable(model.cases[shown])
+        _draw_deflection(
+            View(rows[0], grid[1], model, points), moves[shown], float(largest[shown]), name
+        )
+    view.finish(
+        "Sizes and supports" if shown is None else f"Sizes, supports, and loads of case {name}"
+    )
+    if history is not None:
+        _draw_convergence(rows[1], history, unit)
+    return figure
+
+
+def _draw_members(view: View, sizes: np.ndarray, analysis: Analysis) -> None:
+    used = np.nan_to_num(analysis.utilization)
+    # Where no stress is limited, colour has only the size to show.
+    values, label = (used, "allowable stress used") if used.any() else (sizes, "size")
+    colours = colormaps["viridis"].with_extremes(over="#d62728")
+    top = 1.001 if used.any() else values.max()
+    drawn = view.members(sizes, values, cmap=colours, norm=Normalize(0, top))
+    view.supports()
+    bar = view.axes.figure.colorbar(
+        drawn, ax=view.axes, location="bottom", shrink=0.55, aspect=35, pad=0.02,
+        extend="max" if values.max() > top else "neither", format=PercentFormatter(1) if used.any() else None,
+    )  # fmt: skip
+    bar.set_label(label, fontsize=9)
+    bar.ax.tick_params(labelsize=8)
+
+
+def _draw_deflection(view: View, moves: np.ndarray, largest: float, case: str) -> None:
+    # A beam may bend a lot between nodes that hardly move.
+    turning = np.abs(moves[:, view.topology.axes :]).max(initial=0) * view.extent / 8
+    factor = (
+        float(f"{DEFLECTION * view.extent / max(largest, turning):.2g}")
+        if largest or turning
+        else 1.0
+    )
+    width = min(1.4, view.boldness / 3)
+    view.outline(None, colors=FAINT, linewidths=0.7 * width)
+    view.outline(factor * moves, colors=BLUE, linewidths=width)
+    view.supports()
+    unit = printable(view.model.units.get("length", ""))
+    view.finish(f"Deflection × {factor:g} in case {case}: at most {largest:.3g} {unit}")
+
+
+def _draw_convergence(row: Any, history: Any, unit: str) -> None:
+    steps = np.flatnonzero(np.isfinite(history.objective))
+    weights, errors = row.subplots(1, 2)
+    weights.plot(steps, history.objective[steps], "o-", color=INK, ms=4)
+    weights.set_ylabel(printable(f"weight ({unit})") if unit else "weight", parse_math=False)
+    for values, label, colour in (
+        (history.violation, "violation", LOAD),
+        (history.kkt, "KKT residual", BLUE),
+    ):
+        errors.semilogy(
+            steps, np.maximum(values[steps], 1e-16), "o-", color=colour, ms=4, label=label
+        )
+    errors.legend(frameon=False, fontsize=9)
+    for axes in (weights, errors):
+        axes.set_xlabel("step")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.spines[["top", "right"]].set_visible(False)
+
+
+def check_picture_name(path: Path) -> None:
+    """Refuse a file whose suffix names no picture format."""
+    if path.suffix.lower()[1:] not in {*FigureCanvasBase.get_supported_filetypes()} - {"pgf"}:
+        raise ModelError(f"{path}: name a picture, such as a .png, .svg or .pdf file")
+
+
+def save_picture(figure: Figure, path: Path) -> None:
+    """Write a figure whole or not at all."""
+    with written_whole(path) as scratch:
+        figure.savefig(scratch, dpi=180)

@@ -1,0 +1,156 @@
+"""What the columns of a sweep's table name in a model, and the leaves that they set."""
+
+import copy
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jrqp.errors import ModelError, suggest
+from jrqp.formats.build import read_leaves
+from jrqp.formats.schema import Document, validate
+from jrqp.structure.model import Model
+
+Path = tuple[str | int, ...]
+
+# Any number in a model may be set to either, as far as the schema is concerned.
+_PROBES = (0.25, 0.375)
+_COMPONENTS = {"x": 0, "y": 1, "z": 2, "rz": 2, "moment": 2}
+_OPTIONAL_KEYS = ("density", "nu", "tension", "compression", "min", "max", "start", "buckling", "scale", "factor", "offset", "mass_factor", "forces", "gravity", "line_loads", "masses")  # fmt: skip
+_LOADS = ("forces", "line_loads", "gravity")
+
+
+class Effect(NamedTuple):
+    """What one column does: it sets, or multiplies, the entries of a leaf under `mask`."""
+
+    column: int
+    leaf: str
+    mask: np.ndarray
+    multiplies: bool
+
+
+class Variation(NamedTuple):
+    """The leaves that a table varies, as they are where no column sets them; and the effects in order."""
+
+    leaves: dict[str, np.ndarray]
+    effects: list[Effect]
+
+    def fields(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """The leaves for these rows of numbers."""
+        fields = {
+            name: np.repeat(leaf[None], len(rows), axis=0) for name, leaf in self.leaves.items()
+        }
+        for column, leaf, mask, multiplies in self.effects:
+            values = rows[:, column].reshape(-1, *(1,) * mask.ndim)
+            np.copyto(fields[leaf], fields[leaf] * values if multiplies else values, where=mask)
+        return fields
+
+
+def read_variation(document: Document, model: Model, headers: Sequence[str]) -> Variation:
+    """Find each column's entries by changing its number in the document and seeing what moves."""
+    varied, paths = copy.deepcopy(document), []
+    for header in headers:
+        try:
+            paths.append(_resolve(varied, header))
+            if paths[-1] in paths[:-1]:
+                raise ModelError("another column names the same number")
+            if not _is_factor(paths[-1]):
+                _set(varied, paths[-1], _PROBES[0])
+                validate(varied)
+        except ModelError as error:
+            raise ModelError(f"column {header!r}: {error}") from None
+    base = {
+        name: leaf
+        for name, leaf in read_leaves(varied, model._topology).items()
+        if leaf is not None
+    }
+    effects: list[Effect] = []
+    for column, path in enumerate(paths):
+        if _is_factor(path):
+            case = np.array(model.cases) == path[1]
+            loads = (name for name in _LOADS if name in base)
+            effects += [
+                Effect(column, name, case.reshape(-1, *(1,) * (base[name].ndim - 1)), True)
+                for name in loads
+            ]
+            continue
+        _set(varied, path, _PROBES[1])
+        moved = read_leaves(varied, model._topology)
+        _set(varied, path, _PROBES[0])
+        found = [
+            Effect(column, name, mask, False)
+            for name in base
+            if (mask := np.asarray(moved[name] != base[name])).any()
+        ]
+        if not found:
+            raise ModelError(f"column {headers[column]!r}: this number has no effect on the model")
+        effects += found
+    effects.sort(key=lambda effect: effect.multiplies)
+    return Variation({effect.leaf: base[effect.leaf] for effect in effects}, effects)
+
+
+def _is_factor(path: Path) -> bool:
+    return path[0] == "load_cases" and path[2:] == ("factor",)
+
+
+def _resolve(document: Document, header: str) -> Path:
+    """The keys that a header spells. Containers that it passes through are made if missing."""
+    rest = re.sub(r"\s*\.\s*", ".", re.sub(r"\[\s*(\d+)\s*\]", r".\1", header.strip()))
+    path: list[str | int] = []
+    here: Any = document
+    axes = len(next(iter(document["nodes"].values())))
+    while rest:
+        if isinstance(here, list | tuple):
+            word, _, rest = rest.partition(".")
+            key: Any = (
+                int(word) if word.isdecimal() else _COMPONENTS.get(word.lower(), len(here) + 1)
+            )
+            if key >= len(here) + (path[-2:-1] == ["forces"] and len(here) == 2):
+                raise ModelError(
+                    f"{'.'.join(map(str, path))} has no entry {word!r}; entries count from 0"
+                )
+            here = [*here, 0.0][key]
+        elif isinstance(here, dict):
+            by_name = {"forces": "nodes", "masses": "nodes", "line_loads": "elements"}.get(
+                str(path[-1]) if path and len(path) != 2 else ""
+            )
+            known = (
+                list(document[by_name])
+                if by_name
+                else [*here, *(_OPTIONAL_KEYS if len(path) != 1 else ())]
+            )
+            key = _longest_start(rest, known)
+            rest = rest[len(key) + 1 :]
+            if rest and key not in here:
+                here[key] = [0.0] * axes if by_name or key == "gravity" else {}
+            here = here.get(key)
+        else:
+            raise ModelError(f"{'.'.join(map(str, path))} has nothing under it")
+        path.append(key)
+    if here is not None and not isinstance(here, float):
+        raise ModelError(
+            "this does not name one number that can vary; see the docs for examples such as materials.steel.E"
+        )
+    return tuple(path)
+
+
+def _longest_start(text: str, keys: Sequence[str]) -> str:
+    """The key that `text` starts with. Names may hold dots, and the exact case wins."""
+    for fold in (str, str.lower):
+        if matches := [key for key in keys if (fold(text) + ".").startswith(fold(key) + ".")]:
+            return max(matches, key=len)
+    word = text.partition(".")[0]
+    raise ModelError(f"the model has no {word!r}{suggest(word, keys[:2000])}")
+
+
+def _set(holder: Any, path: Path, value: float) -> None:
+    key, *rest = path
+    if isinstance(holder, list) and key == len(holder):
+        holder.append(0.0)
+    if not rest:
+        holder[key] = value
+        return
+    if isinstance(holder[key], tuple):
+        holder[key] = list(holder[key])
+    _set(holder[key], tuple(rest), value)

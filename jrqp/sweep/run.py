@@ -1,0 +1,148 @@
+"""The loop of a sweep: read a block of rows, solve those not yet done, and write them."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from filelock import FileLock, Timeout
+
+from jrqp.design.batch import optimize_batch
+from jrqp.errors import ModelError
+from jrqp.formats.cells import write_name
+from jrqp.formats.files import refuse_overwriting, reporting
+from jrqp.formats.io import make_model
+from jrqp.formats.source import Source
+from jrqp.status import Status
+from jrqp.structure.model import Model
+from jrqp.sweep.columns import read_variation
+from jrqp.sweep.results import Results
+from jrqp.sweep.table import Table
+
+# How long the others wait for a silent process before they end too.
+HEARTBEAT_SECONDS = 30
+
+
+class Cluster(NamedTuple):
+    """This process's place in a job. Process 0 listens at the coordinator's address."""
+
+    coordinator: str
+    processes: int
+    process: int
+
+
+def sweep(
+    source: Source,
+    table_path: Path,
+    out: Path,
+    options: dict[str, Any],
+    cluster: Cluster | None,
+    progress: Callable[[int, int], None],
+) -> Counter[str] | None:
+    """Solve the rows that `out` lacks. Returns the count of each status, on process 0 only."""
+    refuse_overwriting(out, [*source.files, table_path])
+    table, document = Table(table_path), source.document
+    fingerprint = hashlib.sha256(json.dumps([document, table.digest, options]).encode()).hexdigest()
+    names = [f"sizes.{name}" for name in document["groups"]] + [
+        f"shape.{name}" for name in document.get("shape", {})
+    ]
+    header = ["id"] * (table.label is not None) + ["weight", "violation", "iterations", *names]
+    leads = cluster is None or cluster.process == 0
+    with _exclusive(out, leads):
+        # All processes read what is done before they meet, and write only after.
+        results = Results(out, header, fingerprint, table.length)
+        if cluster is not None:
+            _join(cluster)
+        model = make_model(source)
+        try:
+            variation = read_variation(document, model, table.headers)
+        except ModelError as error:
+            raise ModelError(f"{table.place}: {error}") from None
+
+        length, processes = (
+            _block_length(model, options, table.length, cluster),
+            cluster.processes if cluster else 1,
+        )
+        for block, (labels, numbers) in enumerate(table.blocks(length)):
+            start = block * length
+            todo = np.flatnonzero(~results.done[start : start + length])
+            if len(todo) and block % processes == (cluster.process if cluster else 0):
+                progress(start, table.length)
+                designs = jax.device_get(
+                    optimize_batch(model, variation.fields(numbers[todo]), **options)
+                )
+                named = None if table.label is None else [labels[row] for row in todo]
+                results.append(
+                    _rows(start + todo + 1, named, designs), cluster.process if cluster else None
+                )
+        progress(table.length, table.length)
+        if cluster is not None:
+            jax.distributed.shutdown()
+        return results.finish() if leads else None
+
+
+def _rows(numbers: np.ndarray, labels: list[str] | None, designs: Any) -> Iterator[list[Any]]:
+    variables = np.hstack([designs.sizes, designs.shape])
+    for lane, number in enumerate(numbers.tolist()):
+        label = [] if labels is None else [write_name(labels[lane]) if labels[lane] else ""]
+        figures = (
+            designs.weight[lane].item(),
+            designs.violation[lane].item(),
+            designs.iterations[lane].item(),
+        )
+        yield [
+            number,
+            Status(designs.status[lane]).label,
+            *label,
+            *figures,
+            *variables[lane].tolist(),
+        ]
+
+
+def _block_length(model: Model, options: dict[str, Any], rows: int, cluster: Cluster | None) -> int:
+    """Rows between writes: about a second's work on a CPU, and a full device's on a GPU."""
+    if model.catalog is not None:
+        return 1
+    work = len(model.elements) * len(model.groups) * options.get("starts", 1)
+    longest = 2048 if jax.default_backend() == "cpu" else 65_536
+    share = -(-rows // (cluster.processes if cluster else 1))
+    return min(share, max(8, min(longest, longest * 1200 // work)) * jax.local_device_count())
+
+
+def _join(cluster: Cluster) -> None:
+    # Rows are independent, so no collective is needed, and no port is opened for one.
+    jax.config.update("jax_cpu_collectives_implementation", None)
+    jax.distributed.initialize(
+        coordinator_address=cluster.coordinator,
+        num_processes=cluster.processes,
+        process_id=cluster.process,
+        coordinator_bind_address=cluster.coordinator,
+        cluster_detection_method="deactivate",
+        heartbeat_timeout_seconds=HEARTBEAT_SECONDS,
+        shutdown_timeout_seconds=7 * 24 * 3600,  # the wait for the slowest process
+    )
+
+
+@contextmanager
+def _exclusive(out: Path, leads: bool) -> Iterator[None]:
+    """Keep a second sweep off the same results. The system frees the lock of a killed one."""
+    if not leads:
+        yield
+        return
+    path = out.with_name(f"{out.name}.lock")
+    with reporting(path):
+        lock = FileLock(path)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise ModelError(f"{out}: another sweep is writing to it") from None
+    try:
+        yield
+    finally:
+        lock.release()
+        path.unlink(missing_ok=True)
