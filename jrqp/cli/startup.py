@@ -9,6 +9,7 @@ from typing import Any
 import jax
 from platformdirs import user_cache_path
 
+from jrqp.linalg.threads import lapack_threads
 from jrqp.structure.model import Model
 
 # Up to this many elements times variables times starts, compiling takes far longer than solving.
@@ -50,4 +51,5 @@ def run_once(function: Callable[..., Any], model: Model, *arguments: Any, repeat
             continue
     else:
         compiled = lowered.compile()
-    return jax.device_get(compiled(model, *arguments))
+    with lapack_threads(1):
+        return jax.device_get(compiled(model, *arguments))

@@ -16,8 +16,8 @@ from jrqp.autodiff import is_traced
 from jrqp.design.lanes import Lanes, choose_plan, solve_concrete
 from jrqp.design.result import Design
 from jrqp.design.solve import Settings, WarmStart, solve
-from jrqp.design.starts import scatters
 from jrqp.design.start import given_start
+from jrqp.design.starts import scatters
 from jrqp.errors import ModelError
 from jrqp.status import Status
 from jrqp.structure.model import Model

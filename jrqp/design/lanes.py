@@ -4,9 +4,8 @@ On a CPU, lanes run one after another within a chunk, so none waits for another,
 all cores. On an accelerator, a chunk is one wide `vmap`.
 """
 
-import os
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, Literal, NamedTuple
 
@@ -16,10 +15,10 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Int
-from threadpoolctl import ThreadpoolController
 
 from jrqp.design.result import Design
 from jrqp.design.solve import SEARCH_RESULT, Settings, WarmStart, solve
+from jrqp.linalg.threads import cores, lapack_threads
 from jrqp.sqp.state import check_count
 from jrqp.status import Status
 from jrqp.structure.model import Model
@@ -113,7 +112,7 @@ def solve_traced(model: Model, lanes: Lanes, settings: Settings, plan: Plan) -> 
 def solve_concrete(model: Model, lanes: Lanes, settings: Settings, plan: Plan) -> Design:
     """The batch chunk by chunk, each given to the next idle core or device. The leaves are NumPy's."""
     lanes, devices = jax.tree.map(np.asarray, lanes), jax.local_devices()
-    workers = max(len(devices), _cores()) if plan.name == "loop" else len(devices)
+    workers = max(len(devices), cores()) if plan.name == "loop" else len(devices)
     idle: SimpleQueue = SimpleQueue()
     for worker in range(workers):
         device = devices[worker % len(devices)]
@@ -160,8 +159,7 @@ def solve_concrete(model: Model, lanes: Lanes, settings: Settings, plan: Plan) -
         solve_chunk(np.zeros(0, int), 0),
     )
     patient = plan.name == "loop" or settings.starts > 1 or lanes.size <= plan.chunk
-    # Every core has lanes of its own, so threads inside LAPACK would only fight over them.
-    with _blas().limit(limits=1 if lanes.size > 1 else None):
+    with lapack_threads(min(workers, lanes.size)):
         solve_all(np.arange(lanes.size), unlimited if patient else PATIENCE)
         solve_all(np.flatnonzero(results.status == Status.RUNNING), unlimited)
     return results
@@ -187,12 +185,3 @@ def _looped(model: Model, chunk: Lanes, count: Int[Array, ""], settings: Setting
 @partial(jax.jit, static_argnums=3)
 def _vmapped(model: Model, chunk: Lanes, pause: Int[Array, ""], settings: Settings) -> Design:
     return jax.vmap(lambda lane: _solve_lane(model, lane, settings, pause))(chunk)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jrqp.autodiff import is_traced
+from jrqp.design.catalog import search_catalog
 from jrqp.design.result import Design
 from jrqp.design.solve import Settings, WarmStart, multipliers_of, solve, variables_of
 from jrqp.errors import ModelError, PlacedError
+from jrqp.linalg.threads import lapack_threads
 from jrqp.sqp.state import Method, Options, check_count
 from jrqp.structure.analysis import ByName, read_variables
 from jrqp.structure.model import Model
@@ -62,12 +65,14 @@ def optimize(
     )
     check_optimizable(model)
     warm = read_warm_start(model, warm_start)
-    if model.catalog is None:
-        return solve(model, warm, settings)
-    from jrqp.design.catalog import search_catalog
-
-    check_count("budget", budget, 1)
-    return search_catalog(model, warm, settings, budget, progress)
+    if model.catalog is not None:
+        check_count("budget", budget, 1)
+        return search_catalog(model, warm, settings, budget, progress)
+    if model._topology.is_banded and not is_traced((model, warm)):
+        with lapack_threads(1):
+            design: Design = jax.block_until_ready(solve(model, warm, settings))
+            return design
+    return solve(model, warm, settings)
 
 
 def read_settings(

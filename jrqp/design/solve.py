@@ -27,7 +27,6 @@ from jrqp.structure.assembly import Layout
 from jrqp.structure.model import Model, numbers_in_range
 from jrqp.structure.problem import OfResponse, as_problem
 
-
 # All that a backward pass needs to keep of a solve.
 SEARCH_RESULT = "jrqp_search_result"
 

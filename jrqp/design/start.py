@@ -7,9 +7,9 @@ from jaxtyping import Array, Bool, Float
 from jrqp.precision import tiny
 from jrqp.sqp.functions import A, Point
 from jrqp.structure.assembly import Layout
-from jrqp.structure.tabulated import equilibrium_of
 from jrqp.structure.model import Model
 from jrqp.structure.problem import lower_bounds, static_limits, upper_bounds
+from jrqp.structure.tabulated import equilibrium_of
 
 MOST_ANALYSES = 6
 CLOSE_ENOUGH = 0.01

@@ -98,7 +98,7 @@ def governing(design: "Design") -> list[Governing]:
     found = [
         Governing(
             rule,
-            max(rows)[1] + f" and {len(rows) - 1} more" * (len(rows) > 1),
+            max(rows)[1] + f", and {len(rows) - 1} more" * bool(len(rows) > 1 and rows[0][1]),
             RELAXATION * sum(m for m, _ in rows),
         )
         for rule, rows in rules.items()

@@ -10,8 +10,8 @@ from typing import Any
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Font
 
 from jrqp.errors import ModelError
 from jrqp.formats.cells import Row, is_blank

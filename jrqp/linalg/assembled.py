@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jrqp.arrays import take
 from jrqp.linalg.banded import factor_banded
 from jrqp.linalg.factor import Factor, factor_definite
 
@@ -26,6 +27,17 @@ def gather(vectors: Float[Array, "size ..."], rows: Int[Array, "..."]) -> Float[
 def scatter(total: Float[Array, "size ..."], rows: Int[Array, "..."], values: Array) -> Array:
     """`total` with `values` added at `rows`; dropped rows are left out."""
     return total.at[rows].add(values, mode="drop", wrap_negative_indices=False)
+
+
+def combine_rows(
+    weights: Float[Array, "m k"], places: Int[Array, "m k"], rows: Float[Array, "size n"]
+) -> Float[Array, "m n"]:
+    """A sparse product: for each line of `places`, the weighted sum of those rows."""
+    total = jnp.zeros((len(places), rows.shape[1]))
+    # Unrolled, the sum fuses with the gathers, and no (m, k, n) array is formed.
+    for weight, place in zip(weights.T, places.T, strict=True) if len(rows) else ():
+        total += weight[:, None] * take(rows, place)
+    return total
 
 
 class Assembled(NamedTuple):

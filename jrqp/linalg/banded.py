@@ -22,30 +22,32 @@ def factor_banded(middle: Blocks, left: Blocks, size: int) -> Factor:
     padding = jnp.arange(blocks * width).reshape(blocks, width) >= size
     identity = jnp.eye(width, dtype=middle.dtype)
 
+    # Each block's factor is kept inverted, so that a solve is only products, which XLA runs well.
     def eliminate(previous: Block, row: tuple) -> tuple[Block, tuple]:
         block, beside, padded = row
         block = block + jnp.diag(padded.astype(block.dtype))
-        coupling = lapack.solve_lower(previous, beside.T).T
+        coupling = beside @ previous.T
         lower = lapack.cholesky(block - coupling @ coupling.T)
-        return lower, (lower, coupling, lost_pivot(diagonal(lower) ** 2, diagonal(block)))
+        inverse = lapack.solve_lower(lower, identity)
+        return inverse, (inverse, coupling, lost_pivot(diagonal(lower) ** 2, diagonal(block)))
 
-    _, (lowers, couplings, lost) = lax.scan(eliminate, identity, (middle, left, padding))
+    _, (inverses, couplings, lost) = lax.scan(eliminate, identity, (middle, left, padding))
 
     def forward(previous: Sides, row: tuple) -> tuple[Sides, Sides]:
-        lower, coupling, sides = row
-        solved = lapack.solve_lower(lower, sides - coupling @ previous)
+        inverse, coupling, sides = row
+        solved = inverse @ (sides - coupling @ previous)
         return solved, solved
 
     def backward(carried: Sides, row: tuple) -> tuple[Sides, Sides]:
-        lower, coupling, sides = row
-        solved = lapack.solve_lower_transposed(lower, sides - carried)
-        return coupling.T @ solved, solved
+        inverse, coupling, sides = row
+        solved = inverse @ (sides - carried)
+        return coupling @ solved, solved
 
     def solve(sides: Float[Array, "size k"]) -> Float[Array, "size k"]:
         rows = jnp.pad(sides, ((0, blocks * width - size), (0, 0))).reshape(blocks, width, -1)
         zero = jnp.zeros_like(rows[0])
-        _, rows = lax.scan(forward, zero, (lowers, couplings, rows))
-        _, rows = lax.scan(backward, zero, (lowers, couplings, rows), reverse=True)
+        _, rows = lax.scan(forward, zero, (inverses, couplings, rows))
+        _, rows = lax.scan(backward, zero, (inverses.mT, couplings.mT, rows), reverse=True)
         return rows.reshape(blocks * width, -1)[:size]
 
     return Factor(solve, solve, jnp.any(lost))

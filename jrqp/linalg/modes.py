@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
@@ -79,36 +78,42 @@ def lowest_modes(stiffness: Assembled, mass: Assembled, count: int) -> Modes:
     return Modes(jnp.where(trusted, values, jnp.nan), vectors, remainder)
 
 
-def projected(
-    stiffness: Assembled, mass: Assembled, modes: Modes, which: range
-) -> tuple[Float[Array, "k"], Float[Array, "k k"], Float[Array, "k k"]]:
-    """The κ of the modes `which`, and K and M in the space that they span, all differentiable.
+class Subspace(NamedTuple):
+    """K and M in the space of some modes, which stays smooth where those modes cross each other.
 
-    The matrices stay smooth where these modes cross each other, which their eigenvalues do not.
+    Column j of `corrections` is how the others correct mode j. It is zero, but its derivative is not.
     """
-    chosen = slice(which.start, which.stop)
-    values, vectors = modes.values[chosen], modes.vectors[:, chosen]
+
+    stiffness: Float[Array, "k k"]
+    mass: Float[Array, "k k"]
+    corrections: Float[Array, "k k"]
+
+    def quotients(self, vectors: Float[Array, "k count"]) -> Float[Array, "count"]:
+        """The Rayleigh quotient κ of each vector."""
+        of_mass = jnp.sum(vectors * (self.mass @ vectors), axis=0)
+        return of_mass / jnp.sum(vectors * (self.stiffness @ vectors), axis=0)
+
+    def vectors(self) -> Float[Array, "k k"]:
+        """The modes themselves."""
+        return jnp.eye(len(self.mass)) + self.corrections
+
+
+def subspace(stiffness: Assembled, mass: Assembled, modes: Modes, count: int) -> Subspace:
+    """The differentiable space of the first `count` modes."""
+    values, vectors = modes.values[:count], modes.vectors[:, :count]
     residual = mass.times(vectors) - stiffness.times(vectors) * values[None, :]
     residual -= lax.stop_gradient(residual)
     gaps = values[None, :] - modes.values[:, None]
     apart = jnp.abs(gaps) > REPEATED * values[None, :]
     shares = (modes.vectors.T @ residual) * jnp.where(apart, 1 / gaps, 0)
-    inside = np.isin(np.arange(len(gaps)), which)[:, None]
-    spanning = vectors + modes.vectors @ jnp.where(inside, 0, shares)
+    outside = jnp.arange(len(gaps))[:, None] >= count
+    spanning = vectors + modes.vectors @ jnp.where(outside, shares, 0)
     if (remainder := modes.remainder) is not None:
         spanning += lax.custom_linear_solve(
             lambda x: x, residual, lambda _, sides: remainder(sides, values), symmetric=True
         )
-    small_k, small_m = spanning.T @ stiffness.times(spanning), spanning.T @ mass.times(spanning)
-    return quotients(small_k, small_m, jnp.eye(len(which)) + shares[chosen]), small_k, small_m
-
-
-def quotients(
-    stiffness: Float[Array, "k k"], mass: Float[Array, "k k"], vectors: Float[Array, "k count"]
-) -> Float[Array, "count"]:
-    """The Rayleigh quotient κ of each vector."""
-    return jnp.sum(vectors * (mass @ vectors), axis=0) / jnp.sum(
-        vectors * (stiffness @ vectors), axis=0
+    return Subspace(
+        spanning.T @ stiffness.times(spanning), spanning.T @ mass.times(spanning), shares[:count]
     )
 
 

@@ -15,19 +15,36 @@ from jrqp.status import Status
 class Constraints(NamedTuple):
     """x @ columns ≤ sides and lower ≤ x ≤ upper, numbered in that order.
 
-    The method works on each constraint divided by the length of its column.
+    The method works on each constraint divided by the length of its column. `matrix` holds the
+    columns, or if `by_rows` their transpose: whichever the caller has, since turning it is dear.
     """
 
-    columns: Float[Array, "n m"]
+    matrix: Float[Array, "..."]
+    by_rows: bool
     sides: Float[Array, "m"]
     lower: Float[Array, "n"]
     upper: Float[Array, "n"]
     lengths: Float[Array, "m"]
 
     @classmethod
-    def make(cls, columns: Array, sides: Array, lower: Array, upper: Array) -> "Constraints":
+    def make(
+        cls, matrix: Array, by_rows: bool, sides: Array, lower: Array, upper: Array
+    ) -> "Constraints":
         """The constraints, with their lengths measured."""
-        return cls(columns, sides, lower, upper, column_lengths(columns))
+        return cls(
+            matrix, by_rows, sides, lower, upper, column_lengths(matrix.T if by_rows else matrix)
+        )
+
+    @property
+    def columns(self) -> Float[Array, "n m"]:
+        """A column for each constraint."""
+        return self.matrix.T if self.by_rows else self.matrix
+
+    def around(self, x: Float[Array, "n"]) -> "Constraints":
+        """The same constraints, on the change from `x`."""
+        return self._replace(
+            sides=self.sides - x @ self.columns, lower=self.lower - x, upper=self.upper - x
+        )
 
     def limits(self) -> Float[Array, "m+2*n"]:
         """How far the origin is inside each constraint."""
@@ -35,8 +52,9 @@ class Constraints(NamedTuple):
 
     def excess(self, x: Float[Array, "n"]) -> Float[Array, "m+2*n"]:
         """How far `x` is past each constraint."""
+        values = self.matrix @ x if self.by_rows else x @ self.matrix
         return jnp.concatenate(
-            [(x @ self.columns - self.sides) / self.lengths, self.lower - x, x - self.upper]
+            [(values - self.sides) / self.lengths, self.lower - x, x - self.upper]
         )
 
     def normals(self, numbers: Int[Array, "k"]) -> Float[Array, "k n"]:
@@ -46,7 +64,10 @@ class Constraints(NamedTuple):
         of_bounds = (bound == n).astype(self.sides.dtype) - (bound == 0).astype(self.sides.dtype)
         if not m:
             return of_bounds
-        of_rows = take(self.columns.T, numbers) / take(self.lengths, numbers)[:, None]
+        of_rows = (
+            take(self.matrix if self.by_rows else self.matrix.T, numbers)
+            / take(self.lengths, numbers)[:, None]
+        )
         return jnp.where(((numbers != FREE) & (numbers < m))[:, None], of_rows, of_bounds)
 
 

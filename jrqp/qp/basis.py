@@ -15,8 +15,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jrqp.arrays import matmul
-from jrqp.arrays import diagonal
+from jrqp.arrays import diagonal, matmul
 from jrqp.linalg import lapack
 
 FREE = -1

@@ -9,8 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jrqp.arrays import diagonal
-from jrqp.arrays import split
+from jrqp.arrays import diagonal, split
 from jrqp.autodiff import block_derivative_unless, nan_derivative_unless, with_implicit_derivative
 from jrqp.linalg import lapack
 from jrqp.linalg.factor import lost_pivot
@@ -143,9 +142,9 @@ def _solve(data: _Data, warm: QPSolution | None) -> tuple[_Root, Int[Array, ""],
     n, m, equalities = len(data.q), len(data.b), len(data.b_eq)
     scale = data.scale()
     # An equality is a pair of opposite rows, of which the working set holds one at a time.
-    columns = jnp.concatenate([data.A, data.A_eq, -data.A_eq]).T * scale[:, None]
+    rows = jnp.concatenate([data.A, data.A_eq, -data.A_eq]) * scale[None, :]
     sides = jnp.concatenate([data.b, data.b_eq, -data.b_eq])
-    constraints = Constraints.make(columns, sides, data.lower / scale, data.upper / scale)
+    constraints = Constraints.make(rows, True, sides, data.lower / scale, data.upper / scale)
     guess, x = jnp.full(n, FREE, jnp.int32), jnp.zeros(n)
     if warm is not None:
         signed = warm.equality_multipliers, warm.bound_multipliers
@@ -193,11 +192,11 @@ def _refine(
 
     def correct(carry: tuple[Outcome, Array]) -> tuple[Outcome, Array]:
         last, rounds = carry
-        x, (columns, sides, lower, upper, lengths) = last.x, constraints
+        x = last.x
         size = jnp.max(jnp.abs(x))
         step = solve_active_set(
             Quadratic(shifted, inverse_root, hessian @ x + gradient),
-            Constraints(columns, sides - x @ columns, lower - x, upper - x, lengths),
+            constraints.around(x),
             last.basis.slots,
             noise=64 * epsilon() * size,
         )

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from jrqp.arrays import split
 from jrqp.precision import tiny
 from jrqp.sqp.functions import Curvature, Point
 from jrqp.sqp.problem import Program
@@ -40,10 +41,10 @@ def times(pairs: Pairs, columns: Float[Array, "a+u k"]) -> Float[Array, "a+u k"]
 
 
 def curvature(pairs: Pairs, reduction: Reduction) -> Curvature:
-    """H [T t]."""
+    """The reduced form of H, which costs no more than its vectors' products with Z."""
     n = reduction.x.a.size
     product = times(pairs, jnp.concatenate([jnp.eye(n, n + 1), reduction.follow]))
-    return Curvature(product[:n], product[n:])
+    return Curvature.from_product(Point(*split(product, n)), reduction.follow)
 
 
 def update(pairs: Pairs, delta: Float[Array, "a+u"], gamma: Float[Array, "a+u"]) -> Pairs:

@@ -36,7 +36,7 @@ def judge(
     gradient = reduction.reduced_gradient + pull.a + (pull.u @ reduction.follow)[:-1]
     descent = -gradient * units.a / units.f
     to_lower, to_upper = (program.lower - x.a) / units.a, (program.upper - x.a) / units.a
-    stationarity = jnp.max(jnp.abs(jnp.clip(descent, to_lower, to_upper)))
+    stationarity = jnp.linalg.norm(jnp.clip(descent, to_lower, to_upper))
 
     slack = room + jnp.where(restoring, reduction.violation, 0)
     complementarity = proposal.eta @ jnp.where(proposal.eta > 0, jnp.abs(slack), 0) / units.f

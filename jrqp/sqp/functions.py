@@ -6,6 +6,7 @@ subclasses them and applies autodiff piece by piece; the solver cannot tell the 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jrqp.arrays import matmul
 from jrqp.autodiff import is_affine
 from jrqp.linalg.factor import Factor, factor_general
 from jrqp.precision import epsilon
@@ -29,16 +31,29 @@ class Point(NamedTuple):
 
 
 class Curvature(NamedTuple):
-    """H [T t]: a Hessian times the n + 1 directions that the reduction spans, split by rows."""
+    """All that the reduction needs of a Hessian H, for steps Δx = T Δa + t."""
 
-    a: Float[Array, "a a+1"]
-    u: Float[Array, "u a+1"]
+    projected: Float[Array, "a a+1"]  # TᵀH [T t]
+    pull: Callable[[A], U]  # from Δa to (H Δx)_u
+
+    @classmethod
+    def from_product(cls, product: Point, follow: Float[Array, "u a+1"]) -> "Curvature":
+        """From the rows of H [T t] for a and for u, where `follow` is [Z u₀]."""
+        projected = product.a + matmul(follow[:, :-1].T, product.u)
+        return cls(projected, lambda change: product.u @ jnp.append(change, 1))
 
 
 def sum_curvatures(terms: Iterable[Curvature | None]) -> Curvature | None:
     """The sum of the terms, where None stands for zero."""
+
+    def add(first: Curvature, second: Curvature) -> Curvature:
+        return Curvature(
+            first.projected + second.projected,
+            lambda change: first.pull(change) + second.pull(change),
+        )
+
     present = [term for term in terms if term is not None]
-    return jax.tree.map(lambda *parts: sum(parts[1:], parts[0]), *present) if present else None
+    return reduce(add, present) if present else None
 
 
 class Smooth:
@@ -76,7 +91,7 @@ class Smooth:
     def curvature(
         self, x: Point, weights: Float[Array, "rows"], follow: Float[Array, "u a+1"]
     ) -> Curvature | None:
-        """The Hessian of the weighted sum times [T t], where `follow` is [Z u₀]; None if zero."""
+        """That of the rows summed with `weights`, where `follow` is [Z u₀]; None if zero."""
         if not weights.size or is_affine(self.value, x):
             return None
 
@@ -84,7 +99,7 @@ class Smooth:
             return jax.jvp(lambda at: self.gradient(at, weights), (x,), (change,))[1]
 
         directions = Point(jnp.eye(x.a.size, x.a.size + 1), follow)
-        return Curvature(*jax.vmap(product, in_axes=1, out_axes=1)(directions))
+        return Curvature.from_product(jax.vmap(product, in_axes=1, out_axes=1)(directions), follow)
 
 
 class Equations(Smooth):

@@ -28,7 +28,7 @@ def _blank_memory(program: Program, x: Point, options: Options) -> Memory:
     return Memory(
         multipliers=Multipliers(jnp.zeros_like(x.u), jnp.zeros(m), jnp.zeros(n)),
         working_set=cold_working_set(m, n),
-        watchdog=Watchdog(of_rows, jnp.full((), jnp.inf, x.a.dtype), of_rows),
+        watchdog=Watchdog(of_rows, jnp.full((), jnp.inf, x.a.dtype), of_rows, jnp.int32(0)),
         pairs=bfgs.no_pairs(x, options.max_iterations) if options.method == "bfgs" else None,
         previous=x,
         magnitudes=starting_magnitudes(x.a),

@@ -16,6 +16,8 @@ from jrqp.sqp.state import Levels, Multipliers, Scalar, Watchdog
 
 SUFFICIENT_DECREASE = 1e-4
 SHORTEST_STEP = 1e-4
+# The paper allows one step from the best point that lowers only L; a few help on long valleys.
+RELAXED_STEPS = 3
 
 Rows = Float[Array, "u+limits"]
 
@@ -41,11 +43,6 @@ def reweigh(weights: Rows, multipliers: Rows) -> Rows:
     return jnp.maximum(jnp.abs(multipliers), (weights + jnp.abs(multipliers)) / 2)
 
 
-def is_best(merit: Scalar, best_merit: Scalar) -> Bool[Array, ""]:
-    """Whether the watchdog is off its leash: the present point has the best merit so far."""
-    return merit <= best_merit
-
-
 def search(
     program: Program,
     reduction: Reduction,
@@ -56,7 +53,7 @@ def search(
     units: Units,
     restoring: Bool[Array, ""],
 ) -> Search:
-    """Backtrack until the merit Ψ falls or, from the best point so far, the Lagrangian does.
+    """Backtrack until the merit Ψ falls or, soon after the best point so far, the Lagrangian does.
 
     While restoring, the limits are measured from an allowance that the step shrinks by ξ, and the
     allowance is charged for: that is the merit of minimising the worst violation.
@@ -77,7 +74,8 @@ def search(
     merit_here = here.f + weights @ excess_here
     descent = jnp.concatenate(reduction.gradient) @ jnp.concatenate(step)
     slope = jnp.minimum(descent - xi * (merit_here - here.f) - reward, 0)
-    best = is_best(merit_here, watchdog.best_objective + weights @ watchdog.best_excess)
+    best = merit_here <= watchdog.best_objective + weights @ watchdog.best_excess
+    since = jnp.where(best, 0, watchdog.steps_since)
     noise = 100 * epsilon() * (jnp.abs(here.f) + units.f)
 
     def try_shorter(carry: tuple) -> tuple:
@@ -85,7 +83,7 @@ def search(
         levels = evaluate(program, advance(program, reduction.x, step, length))
         merit = levels.f + weights @ excess(levels, allowance * (1 - length * xi)) - length * reward
         rise, lagrangian_rise = merit - merit_here, levels.f + pull(levels) - here.f - pull_here
-        relaxed = best & ~restoring & (lagrangian_rise < 0) & (rise < units.f)
+        relaxed = (since < RELAXED_STEPS) & ~restoring & (lagrangian_rise < 0) & (rise < units.f)
         accepted = ((rise <= SUFFICIENT_DECREASE * length * slope + noise) | relaxed) & (
             rise > -jnp.inf
         )
@@ -102,5 +100,5 @@ def search(
         jnp.where(accepted, length, 0),
         objective,
         jnp.where((forecast < -noise) & ~restoring, lagrangian_rise / forecast, 1),
-        Watchdog(weights, *select(best, (here.f, excess_here), watchdog[1:])),
+        Watchdog(weights, *select(best, (here.f, excess_here), watchdog[1:3]), since + 1),
     )

@@ -10,16 +10,15 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Int
 
-from jrqp.sqp.scaling import starting_magnitudes
 from jrqp.autodiff import block_derivative_unless, nan_derivative_unless
 from jrqp.precision import full_precision
 from jrqp.sqp.derivative import Root, attach_derivative
 from jrqp.sqp.functions import Point
 from jrqp.sqp.iteration import first_state, iterate
 from jrqp.sqp.problem import Inputs, Problem, Program, read_start, separate
+from jrqp.sqp.scaling import starting_magnitudes
 from jrqp.sqp.solution import History, Solution, history_entry, make_solution, multipliers_of
 from jrqp.sqp.state import Method, Multipliers, Options, State
-
 
 BOUND_MARGIN = 0.01
 

@@ -4,8 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jrqp.arrays import matmul
-from jrqp.arrays import diagonal
+from jrqp.arrays import diagonal, matmul
 from jrqp.linalg import lapack
 from jrqp.precision import epsilon
 from jrqp.sqp.functions import Curvature, sum_curvatures
@@ -17,7 +16,7 @@ Square = Float[Array, "a a"]
 
 # Below this KKT residual the working set is taken to have settled.
 NEAR = 0.1
-STIFFENING = 16
+STIFFENING = 32
 STIFFEST = 1e5
 
 

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jrqp.arrays import matmul
 from jrqp.linalg.factor import Factor
 from jrqp.sqp.functions import A, Curvature, Point, U
 from jrqp.sqp.problem import Program
@@ -64,7 +63,7 @@ def reduce_hessian(
     """Ĥ = TᵀH T, and q = f_A + Zᵀf_u + TᵀH t."""
     if curvature is None:
         return jnp.zeros(reduction.x.a.shape * 2), reduction.reduced_gradient
-    projected = curvature.a + matmul(reduction.Z.T, curvature.u)
+    projected = curvature.projected
     return projected[:, :-1], reduction.reduced_gradient + projected[:, -1]
 
 
@@ -75,9 +74,8 @@ def substitute_back(
     limits_pull: Point,
 ) -> tuple[Point, U]:
     """The whole step, and μ = -G_u⁻ᵀ (f_u + (H Δx)_u + h_uᵀη), given the gradient of ηᵀh."""
-    amounts = jnp.append(change, 1)
     pull = reduction.gradient.u + limits_pull.u
     if curvature is not None:
-        pull += curvature.u @ amounts
+        pull += curvature.pull(change)
     mu = reduction.factor.solve_transposed(-pull[:, None])[:, 0]
-    return Point(change, reduction.follow @ amounts), mu
+    return Point(change, reduction.follow @ jnp.append(change, 1)), mu

@@ -38,6 +38,11 @@ class Selection(NamedTuple):
         priority = jnp.nan_to_num(excess).at[kept].set(jnp.inf, mode="drop")
         return cls(lax.top_k(priority, rows)[1].astype(jnp.int32), len(excess))
 
+    @classmethod
+    def holding(cls, working_set: Int[Array, "slots"], limits: int) -> "Selection":
+        """Just the limits of a working set. Its other slots repeat one of them."""
+        return cls(jnp.clip(working_set, 0, limits - 1), limits)
+
     def to_local(self, numbers: Int[Array, "slots"]) -> Int[Array, "slots"]:
         """Renumber a working set from all limits to those chosen."""
         rows = len(self.chosen)

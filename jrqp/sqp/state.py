@@ -67,6 +67,7 @@ class Watchdog(NamedTuple):
     weights: Float[Array, "u+limits"]
     best_objective: Scalar
     best_excess: Float[Array, "u+limits"]
+    steps_since: Int[Array, ""]
 
 
 class Pairs(NamedTuple):

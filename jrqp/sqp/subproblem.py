@@ -77,12 +77,10 @@ def propose(
     lower, upper = step_bounds(program, x, units.a)
     lower, upper = jnp.append(lower, 0), jnp.append(upper, 1)
 
-    def constrain(rows: Float[Array, "rows a"], chosen: Array | slice) -> Constraints:
-        columns = jnp.concatenate([rows.T * units.a[:, None], give[None, chosen]])
-        return Constraints.make(columns, (room + give)[chosen], lower, upper)
-
     def screen(chosen: Int[Array, "rows"]) -> Constraints:
-        return constrain(program.limits.reduced_rows(x, Z, chosen), chosen)
+        scaled = program.limits.reduced_rows(x, Z, chosen) * units.a[None, :]
+        rows = jnp.hstack([scaled, give[chosen, None]])
+        return Constraints.make(rows, True, (room + give)[chosen], lower, upper)
 
     def cost(normals: Float[Array, "a+1 a+1"]) -> Quadratic:
         scaled = hessian * jnp.outer(units.a, units.a) / units.f
@@ -99,14 +97,15 @@ def propose(
     noise = 64 * epsilon()
     rows = screening.capacity(m, n, options.qp_rows)
     if rows == m:
-        constraints = constrain(program.limits.reduced(x, Z), slice(None))
+        columns = jnp.vstack([program.limits.reduced(x, Z).T * units.a[:, None], give[None, :]])
+        constraints = Constraints.make(columns, False, room + give, lower, upper)
         quadratic = cost(constraints.normals(memory.working_set))
         outcome, lengths = (
             solve_active_set(quadratic, constraints, memory.working_set, noise),
             constraints.lengths,
         )
     else:
-        held = screening.Selection.most_critical(-room, memory.working_set, n + 1)
+        held = screening.Selection.holding(memory.working_set, m)
         quadratic = cost(screen(held.chosen).normals(held.to_local(memory.working_set)))
 
         def solve(

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jrqp.arrays import split
-from jrqp.linalg.assembled import Assembled, Parts, gather, scatter
+from jrqp.linalg.assembled import Assembled, Parts, gather
 from jrqp.sqp.functions import Point
 from jrqp.structure.members import Members, index_array
 from jrqp.structure.model import Model, PerGroup
@@ -52,7 +52,7 @@ class Assembly:
         total = -self.loads
         for part in self.members:
             forces = part.forces(part.sizes(sizes), part.local(u))
-            total = jax.vmap(scatter, (0, None, 0))(total, part.unknowns, forces)
+            total = part.add_up(total, forces)
         return total + self.plane_forces(u) if self.plane_springs else total
 
     def stiffness(self, sizes: PerGroup, u: Float[Array, "unknowns"] | None = None) -> Assembled:

@@ -8,10 +8,12 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from jrqp.linalg.assembled import combine_rows
 from jrqp.linalg.factor import Factor
-from jrqp.sqp.functions import Curvature, Equations, Point, U
+from jrqp.sqp.functions import A, Curvature, Equations, Point, U
 from jrqp.structure.assembly import Layout
 from jrqp.structure.members import Local, Members, Sizes
 
@@ -84,15 +86,42 @@ class Equilibrium(Equations):
         layout = self.layout
         if not (self.linear and layout.fixed):
             return super().curvature(x, weights, follow)
-        n = layout.groups
-        of_sizes, mixed = jnp.zeros(n), jnp.zeros((*layout.u_shape, n + 1))
-        for part in layout.fixed.members:
+        n, parts = layout.groups, layout.fixed.members
+        of_sizes, mixed, slopes = jnp.zeros(n), jnp.zeros((n, n + 1)), []
+        for part in parts if x.u.size else []:
             u, mu = (part.local(v.reshape(layout.u_shape)) for v in (x.u, weights))
             by_size, by_u = _second_derivatives(part, part.sizes(x.a), u, mu)
             of_sizes = of_sizes.at[part.groups].add(part.scaled(by_size))
-            mixed = _add_by_group(mixed, part, by_u)
-        mixed = mixed.reshape(x.u.size, n + 1)
-        return Curvature(of_sizes[:, None] * jnp.eye(n, n + 1) + (mixed.T @ follow)[:n], mixed)
+            mixed = mixed.at[part.groups].add(_combine_cases(part, by_u, follow))
+            slopes.append((part, by_u))
+
+        def pull(change: A) -> U:
+            total = jnp.zeros(layout.u_shape)
+            for part, by_u in slopes:
+                total = part.add_up(total, by_u * part.of_group(change)[None, :, None])
+            return total.ravel()
+
+        return Curvature(of_sizes[:, None] * jnp.eye(n, n + 1) + with_transpose(mixed), pull)
+
+
+def with_transpose(mixed: Float[Array, "a a+1"]) -> Float[Array, "a a+1"]:
+    """From H_Au [Z u₀] to its sum with Zᵀ [H_uA 0]."""
+    return mixed + jnp.pad(mixed[:, :-1].T, ((0, 0), (0, 1)))
+
+
+def _combine_cases(
+    part: Members, weights: Local, follow: Float[Array, "u n"]
+) -> Float[Array, "elements n"]:
+    """For each element, the weighted sum of the rows of `follow` at its unknowns, over all cases."""
+    cases, size = len(weights), len(follow) // len(weights)
+    weights = jnp.where(part.unknowns[None] < size, weights, 0)
+    places = part.unknowns[None] + size * jnp.arange(cases, dtype=jnp.int32)[:, None, None]
+    if cases <= 4:
+        return combine_rows(jnp.hstack(list(weights)), jnp.hstack(list(places)), follow)
+    zero = jnp.zeros((weights.shape[1], follow.shape[1]))
+    return lax.scan(
+        lambda total, case: (total + combine_rows(*case, follow), None), zero, (weights, places)
+    )[0]
 
 
 def _second_derivatives(part: Members, sizes: Sizes, u: Local, mu: Local) -> tuple[Sizes, Local]:

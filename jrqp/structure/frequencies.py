@@ -5,21 +5,20 @@ add nothing to the feasible set. But where modes coincide, single eigenvalues ha
 and the mixtures give the QP the whole cone that the limit then is.
 """
 
-from itertools import combinations
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jax import lax
+from jaxtyping import Array, Float, Int
 
-from jrqp.linalg.modes import lowest_modes, projected, quotients
+from jrqp.linalg.modes import Subspace, lowest_modes, subspace
 from jrqp.precision import tiny
 from jrqp.sqp.functions import Point
 from jrqp.structure.assembly import Assembly, Layout
 from jrqp.structure.limits import LimitName, Limits, Rows
 from jrqp.structure.model import PerGroup
 
-NEIGHBOURS = 2
+# Up to this many further modes may come to share a limited mode's frequency.
+NEIGHBOURS = 5
 ANGLES = 8
 
 
@@ -31,41 +30,26 @@ def hertz(kappa: Float[Array, "..."]) -> Float[Array, "..."]:
 def frequencies(assembly: Assembly, sizes: PerGroup, count: int) -> Float[Array, "count"]:
     """The lowest `count` natural frequencies."""
     stiffness, mass = assembly.stiffness(sizes), assembly.mass(sizes)
-    return hertz(projected(stiffness, mass, lowest_modes(stiffness, mass, count), range(count))[0])
-
-
-class _Window(NamedTuple):
-    """The modes that one side of one entry of `limits.frequency` binds."""
-
-    entry: int
-    side: str
-    modes: range
-
-    @property
-    def pairs(self) -> list[tuple[int, int]]:
-        return list(combinations(range(len(self.modes)), 2))
-
-    @property
-    def count(self) -> int:
-        return len(self.modes) + ANGLES * len(self.pairs)
+    space = subspace(stiffness, mass, lowest_modes(stiffness, mass, count), count)
+    return hertz(space.quotients(space.vectors()))
 
 
 class FrequencyLimits(Limits):
-    """For each window, its modes and then their mixtures, pair by pair."""
+    """For the least and then the largest frequency: each mode, then the mixtures of each pair."""
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
-        model, size = layout.model, self.topology.size
-        self.windows = []
-        for entry, mode in enumerate(self.topology.frequency_modes):
-            if model.min_frequency is not None:
-                self.windows.append(
-                    _Window(entry, "min", range(mode - 1, min(mode + NEIGHBOURS, size)))
-                )
-            if model.max_frequency is not None:
-                self.windows.append(
-                    _Window(entry, "max", range(max(mode - 1 - NEIGHBOURS, 0), mode))
-                )
+        model, self.limited = layout.model, np.array(self.topology.frequency_modes) - 1
+        self.modes = min(int(self.limited.max()) + 1 + NEIGHBOURS, self.topology.size)
+        near = [(i, j) for j in range(self.modes) for i in range(max(j - NEIGHBOURS, 0), j)]
+        self.first, self.second = np.array(near, int).reshape(-1, 2).T
+        # A least frequency binds a row if it binds the row's lower mode; a largest, the higher.
+        ends = {"min": self.first, "max": self.second}
+        self.sides = {
+            side: np.concatenate([np.arange(self.modes), np.repeat(ends[side], ANGLES)])
+            for side, leaf in (("min", model.min_frequency), ("max", model.max_frequency))
+            if leaf is not None
+        }
 
     def rows(self, x: Point) -> Rows:
         """The values of the limits."""
@@ -75,60 +59,77 @@ class FrequencyLimits(Limits):
             self.layout.sizes(x.a),
         )
         stiffness, mass = assembly.stiffness(sizes), assembly.mass(sizes)
-        modes = lowest_modes(stiffness, mass, max(window.modes.stop for window in self.windows))
-        probes = np.random.default_rng(0).normal(size=(2, self.topology.size))
-        signatures = jnp.asarray(probes) @ modes.vectors
+        modes = lowest_modes(stiffness, mass, self.modes)
+        order = self._steady_order(lax.stop_gradient(x.a), modes.vectors)
+        modes = modes._replace(values=modes.values[order], vectors=modes.vectors[:, order])
+        space = subspace(stiffness, mass, modes, self.modes)
+        found = hertz(
+            space.quotients(jnp.hstack([space.vectors(), self._mixtures(space, modes.vectors)]))
+        )
         rows = []
-        for window in self.windows:
-            own, small_k, small_m = projected(stiffness, mass, modes, window.modes)
-            mixed = quotients(
-                small_k, small_m, _mixtures(window, signatures[:, np.array(window.modes)])
+        if "min" in self.sides:
+            binds = self.limited[None, :] <= self.sides["min"][:, None]
+            least = jnp.max(jnp.where(binds, model.min_frequency[None, :], 0), axis=1)
+            rows.append(jnp.where(least == 0, -1, 1 - found / jnp.where(least == 0, 1, least)))
+        if "max" in self.sides:
+            binds = self.limited[None, :] >= self.sides["max"][:, None]
+            rows.append(
+                found * jnp.max(jnp.where(binds, 1 / model.max_frequency[None, :], 0), axis=1) - 1
             )
-            found = hertz(jnp.concatenate([own, mixed]))
-            if window.side == "max":
-                rows.append(found / model.max_frequency[window.entry] - 1)
-            else:
-                least = model.min_frequency[window.entry]
-                rows.append(jnp.where(least == 0, -1, 1 - found / jnp.where(least == 0, 1, least)))
         return jnp.concatenate(rows)
 
     def count(self, x: Point) -> int:
         """The number of rows."""
-        return sum(window.count for window in self.windows)
+        return sum(map(len, self.sides.values()))
 
     def name(self, row: int) -> LimitName:
         """What a row limits."""
-        for window in self.windows:
-            if row < window.count:
-                break
-            row -= window.count
-        rule = f"{window.side} frequency of mode {self.topology.frequency_modes[window.entry]}"
-        if row < len(window.modes):
-            return LimitName(rule, f"mode {window.modes[row] + 1}")
-        first, second = window.pairs[(row - len(window.modes)) // ANGLES]
-        return LimitName(rule, f"modes {window.modes[first] + 1} and {window.modes[second] + 1}")
+        side, mode = [(side, mode) for side, modes in self.sides.items() for mode in modes][row]
+        binding = (
+            self.limited[self.limited <= mode]
+            if side == "min"
+            else self.limited[self.limited >= mode]
+        )
+        nearest = min(binding, key=lambda limited: abs(limited - mode), default=mode)
+        return LimitName(f"{side} frequency of mode {nearest + 1}", "")
 
+    def _steady_order(
+        self, a: Float[Array, "a"], vectors: Float[Array, "size all"]
+    ) -> Int[Array, "all"]:
+        """An order of the modes that does not flip where they cross, so that multipliers keep their rows.
 
-def _mixtures(
-    window: _Window, signatures: Float[Array, "2 modes"]
-) -> Float[Array, "modes mixtures"]:
-    """Unit vectors spread over the plane of each pair of modes.
+        Modes under the same limits are ranked by their frequency in a slightly different design.
+        """
+        nudged = self.layout.sizes(a) * np.random.default_rng(0).uniform(
+            0.95, 1.05, self.layout.groups
+        )
+        assembly, kept = self.layout.assembly(a), vectors[:, : self.modes]
+        of_mass, of_stiffness = (
+            jnp.sum(kept * matrix.times(kept), axis=0)
+            for matrix in (assembly.mass(nudged), assembly.stiffness(nudged))
+        )
+        starts = [self.limited + (side == "max") for side in self.sides]
+        classes = np.sum(np.concatenate(starts)[None, :] <= np.arange(self.modes)[:, None], axis=1)
+        order = jnp.lexsort((lax.stop_gradient(-of_mass / of_stiffness), jnp.asarray(classes)))
+        return jnp.concatenate([order, jnp.arange(self.modes, vectors.shape[1], dtype=order.dtype)])
 
-    The eigensolver picks any basis for repeated modes. Angles are measured from two fixed probes,
-    whose products with the modes are `signatures`, so a row means the same at every iteration.
-    """
-    if not window.pairs:
-        return jnp.zeros((len(window.modes), 0))
-    first, second = np.array(window.pairs).T
-    (a, c), (b, d) = signatures[:, first], signatures[:, second]
-    turn = (
-        jnp.where(a * d < b * c, -1, 1)[:, None]
-        * (jnp.arange(float(ANGLES)) * np.pi / ANGLES)[None, :]
-    )
-    angles = jnp.arctan2(b, a)[:, None] + turn
-    units = jnp.eye(len(window.modes))
-    mixed = (
-        units[:, first, None] * jnp.cos(angles)[None]
-        + units[:, second, None] * jnp.sin(angles)[None]
-    )
-    return mixed.reshape(len(window.modes), -1)
+    def _mixtures(
+        self, space: Subspace, vectors: Float[Array, "size all"]
+    ) -> Float[Array, "modes mixtures"]:
+        """Unit vectors spread over the plane of each pair, corrected by all modes but each other.
+
+        The eigensolver picks any basis for repeated modes. Angles are measured from two fixed
+        probes, so that a row means the same at every iteration.
+        """
+        signatures = jnp.asarray(np.random.default_rng(0).normal(size=(2, len(vectors)))) @ vectors
+        (a, c), (b, d) = signatures[:, self.first], signatures[:, self.second]
+        turns = (
+            jnp.where(a * d < b * c, -1, 1)[:, None] * (np.arange(ANGLES) * np.pi / ANGLES)[None, :]
+        )
+        angles, modes = jnp.arctan2(b, a)[:, None] + turns, np.arange(self.modes)[:, None]
+        first = jnp.where(modes == self.second[None, :], 0, space.vectors()[:, self.first])
+        second = jnp.where(modes == self.first[None, :], 0, space.vectors()[:, self.second])
+        mixed = (
+            first[:, :, None] * jnp.cos(angles)[None] + second[:, :, None] * jnp.sin(angles)[None]
+        )
+        return mixed.reshape(self.modes, angles.size)

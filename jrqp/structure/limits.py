@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jrqp.linalg.assembled import combine_rows
 from jrqp.sqp.functions import Point, Smooth
 from jrqp.structure.assembly import Layout
 from jrqp.structure.members import Local, Members, Sizes, index_array
@@ -108,13 +109,10 @@ class StressLimits(Limits):
         )(jnp.eye(u.shape[-1]))
         _, case, element, _ = jnp.unravel_index(chosen, self._shape)
         rows = by_size[:, None] * jax.nn.one_hot(part.groups[element], x.a.size)
-        for slope, unknown in zip(by_u, part.unknowns[element].T, strict=True):
-            slope = jnp.where(unknown < self.topology.size, slope, 0)
-            rows += (
-                slope[:, None] * Z.at[case * self.topology.size + unknown].get(mode="clip")
-                if Z.size
-                else 0
-            )
+        unknowns, size = part.unknowns[element], self.topology.size
+        rows += combine_rows(
+            jnp.where(unknowns < size, by_u.T, 0), case[:, None] * size + unknowns, Z
+        )
         if layout.fixed:
             return rows
         return rows.at[:, layout.groups :].add(

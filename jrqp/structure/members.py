@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int
 
 from jrqp.autodiff import is_traced
 from jrqp.errors import ModelError
-from jrqp.linalg.assembled import Parts, gather
+from jrqp.linalg.assembled import Parts, gather, scatter
 from jrqp.structure.elements.bar import BAR
 from jrqp.structure.elements.base import Element, Nodal, Scalar
 from jrqp.structure.model import Model
@@ -75,6 +75,10 @@ class Members:
     def local(self, u: Float[Array, "cases unknowns"]) -> Local:
         """Each element's displacements."""
         return jax.vmap(gather, (0, None))(u, self.unknowns)
+
+    def add_up(self, total: Float[Array, "cases unknowns"], values: Local) -> Array:
+        """`total` with each element's values added at its unknowns."""
+        return jax.vmap(scatter, (0, None, 0))(total, self.unknowns, values)
 
     def weights(self, sizes: Sizes) -> Sizes:
         """Density times volume."""

@@ -13,7 +13,7 @@ from jrqp.linalg.assembled import scatter
 from jrqp.linalg.factor import Factor, factor_definite
 from jrqp.sqp.functions import Curvature, Point, U
 from jrqp.structure.assembly import Layout
-from jrqp.structure.equilibrium import Equilibrium
+from jrqp.structure.equilibrium import Equilibrium, with_transpose
 from jrqp.structure.members import LARGEST_TABLE
 
 
@@ -69,7 +69,7 @@ class Tabulated(Equilibrium):
     def curvature(self, x: Point, weights: U, follow: Float[Array, "u a+1"]) -> Curvature:
         """Only H_uA is not zero. Its column i is Kᵢ μ."""
         mixed = self._stiffness_times(weights)
-        return Curvature(matmul(mixed.T, follow), jnp.pad(mixed, ((0, 0), (0, 1))))
+        return Curvature(with_transpose(matmul(mixed.T, follow)), lambda change: mixed @ change)
 
     def _stiffness_times(self, vector: U) -> Float[Array, "u a"]:
         by_case = vector.reshape(self.layout.u_shape)

@@ -134,8 +134,8 @@ def _free_fields(content: str, count: int) -> tuple[list[str], str]:
     fields = [part.strip() for part in content.split(",")[1:]]
     # The field after the data is a continuation mark, unless the data just run on.
     marker = ""
-    if fields and fields[-1][:1] in ("+", "*") and not _REAL.fullmatch(fields[-1]):
-        marker = fields.pop()
-    elif len(fields) == count + 1 and (fields[-1][:1] == "+" or not _REAL.fullmatch(fields[-1])):
+    if (fields and fields[-1][:1] in ("+", "*") and not _REAL.fullmatch(fields[-1])) or (
+        len(fields) == count + 1 and (fields[-1][:1] == "+" or not _REAL.fullmatch(fields[-1]))
+    ):
         marker = fields.pop()
     return fields + [""] * (count - len(fields)), marker

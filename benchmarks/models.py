@@ -1,0 +1,58 @@
+"""Models that scale."""
+
+from itertools import product
+from typing import Any
+
+
+def roof(bays: int, zones: int) -> dict[str, Any]:
+    """A double-layer grid on its four edges, in newtons and metres: 8 bays² bars in about 3 zones² groups."""
+    pitch = 3.0
+    depth, load = bays * pitch / 18, 1500 * pitch**2
+    top = {(i, j): f"t{i}/{j}" for i, j in product(range(bays + 1), repeat=2)}
+    low = {(i, j): f"b{i}/{j}" for i, j in product(range(bays), repeat=2)}
+    bars = [
+        (kind, i, j, node, layer[other])
+        for kind, layer in (("top", top), ("bottom", low))
+        for (i, j), node in layer.items()
+        for other in ((i + 1, j), (i, j + 1))
+        if other in layer
+    ]
+    bars += [
+        ("web", i, j, node, top[i + a, j + b])
+        for (i, j), node in low.items()
+        for a, b in product((0, 1), repeat=2)
+    ]
+
+    def zone(index: int) -> int:
+        return min(index, bays - 1) * zones // bays
+
+    elements = [
+        {"type": "bar", "nodes": ends, "group": f"{kind} {zone(i)}/{zone(j)}"}
+        for kind, i, j, *ends in bars
+    ]
+    inner = {node: i for (i, j), node in top.items() if not {i, j} & {0, bays}}
+    return {
+        "format": "jrqp/1",
+        "title": f"Double-layer roof grid, {bays} by {bays} bays",
+        "units": {"length": "m", "force": "N", "weight": "kg"},
+        "materials": {
+            "metal": {"E": 2.1e11, "density": 7850, "tension": 1.6e8, "compression": 1.6e8}
+        },
+        "nodes": {node: [i * pitch, j * pitch, depth] for (i, j), node in top.items()}
+        | {node: [(i + 0.5) * pitch, (j + 0.5) * pitch, 0] for (i, j), node in low.items()},
+        "supports": {node: ["x", "y", "z"] for node in top.values() if node not in inner},
+        "groups": {e["group"]: {"material": "metal", "min": 1e-4, "start": 4e-3} for e in elements},
+        "elements": {str(number): element for number, element in enumerate(elements, 1)},
+        "load_cases": {
+            "snow": {"forces": {node: [0, 0, -load] for node in inner}},
+            "drift": {
+                "forces": {
+                    node: [0.3 * load, 0, -load * (1.5 if i < bays / 2 else 0.25)]
+                    for node, i in inner.items()
+                }
+            },
+        },
+        "limits": {
+            "displacement": [{"nodes": "all", "directions": ["z"], "max": bays * pitch / 400}]
+        },
+    }

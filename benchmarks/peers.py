@@ -1,0 +1,151 @@
+"""What a user would pick instead, set up as an expert would: scaled, and with exact derivatives.
+
+Each peer is made once for a truss, which is not timed, and then maps loads to sizes.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+import scipy.sparse as sp
+
+from benchmarks.truss import Truss
+
+Peer = Callable[[np.ndarray], np.ndarray]
+
+
+class _Nested:
+    """The problem in x = sizes / scale, with one factorisation for each design."""
+
+    def __init__(self, truss: Truss, loads: np.ndarray) -> None:
+        self.truss, self.forces, self._key = truss, truss.forces(loads), b""
+        self.scale = truss.start * (truss.C @ truss.solver(truss.start)(self.forces)).max()
+        # SLSQP starts from an identity Hessian, and this scale needs the fewest steps.
+        self.cost = truss.cost * self.scale / (truss.cost @ self.scale) * len(self.scale)
+
+    def _analysis(self, x: np.ndarray) -> tuple:
+        if self._key != x.tobytes():
+            solve = self.truss.solver(x * self.scale)
+            self._key, self._last = x.tobytes(), (solve, solve(self.forces))
+        return self._last
+
+    def limits(self, x: np.ndarray) -> np.ndarray:
+        return (self.truss.C @ self._analysis(x)[1]).T.ravel() - 1
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        return self.truss.jacobian(*self._analysis(x)) * self.scale
+
+
+def scipy_slsqp(truss: Truss) -> Peer:
+    """SciPy's SLSQP."""
+
+    def solve(loads: np.ndarray) -> np.ndarray:
+        nested = _Nested(truss, loads)
+        result = scipy.optimize.minimize(
+            lambda x: nested.cost @ x,
+            np.ones(len(nested.cost)),
+            jac=lambda x: nested.cost,
+            method="SLSQP",
+            bounds=scipy.optimize.Bounds(truss.lower / nested.scale, truss.upper / nested.scale),
+            constraints={
+                "type": "ineq",
+                "fun": lambda x: -nested.limits(x),
+                "jac": lambda x: -nested.jacobian(x),
+            },
+            options={"ftol": 1e-7, "maxiter": 500},
+        )
+        return result.x * nested.scale
+
+    return solve
+
+
+def nlopt_peer(algorithm: str, truss: Truss) -> Peer:
+    """One of NLopt's gradient methods."""
+    import nlopt
+
+    def solve(loads: np.ndarray) -> np.ndarray:
+        nested = _Nested(truss, loads)
+
+        def objective(x: np.ndarray, gradient: np.ndarray) -> float:
+            gradient[:] = nested.cost[: gradient.size]
+            return float(nested.cost @ x)
+
+        def limits(values: np.ndarray, x: np.ndarray, jacobian: np.ndarray) -> None:
+            values[:] = nested.limits(x)
+            if jacobian.size:
+                jacobian[:] = nested.jacobian(x)
+
+        optimiser = nlopt.opt(getattr(nlopt, algorithm), len(nested.cost))
+        optimiser.set_min_objective(objective)
+        optimiser.add_inequality_mconstraint(
+            limits, np.full(truss.C.shape[0] * len(truss.loads), 1e-7)
+        )
+        optimiser.set_lower_bounds(truss.lower / nested.scale)
+        optimiser.set_upper_bounds(np.minimum(truss.upper / nested.scale, 100))
+        optimiser.set_ftol_rel(1e-8)
+        optimiser.set_maxeval(300)
+        optimiser.set_exceptions_enabled(False)
+        return optimiser.optimize(np.maximum(1, truss.lower / nested.scale)) * nested.scale
+
+    return solve
+
+
+def ipopt(truss: Truss) -> Peer:
+    """IPOPT on sizes and displacements together: sparse, with the exact Hessian."""
+    import casadi
+
+    forces = truss.forces()
+    at_start = truss.solver(truss.start)(forces)
+    ratio = (truss.C @ at_start).max()
+    size_unit, u_unit, force_unit = (
+        truss.start * ratio,
+        abs(at_start).max() / ratio,
+        abs(forces).max(),
+    )
+    B, C, link = (casadi.DM(sp.csc_matrix(matrix)) for matrix in (truss.B, truss.C, truss.link))
+    x, u, p = (
+        casadi.SX.sym("x", len(size_unit)),
+        casadi.SX.sym("u", *forces.shape),
+        casadi.SX.sym("p", *forces.shape),
+    )
+    k = casadi.repmat(truss.k * (link @ (x * size_unit)), 1, forces.shape[1])
+    rows = casadi.vertcat(
+        casadi.vec((B.T @ (k * (B @ u * u_unit)) - p) / force_unit), casadi.vec(C @ u * u_unit - 1)
+    )
+    cost = truss.cost * size_unit / (truss.cost @ size_unit) * len(size_unit)
+    problem = {
+        "x": casadi.vertcat(x, casadi.vec(u)),
+        "p": casadi.vec(p),
+        "f": casadi.dot(cost, x),
+        "g": rows,
+    }
+    options: Any = {
+        "print_time": False,
+        "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-7, "mu_strategy": "adaptive"},
+    }
+    solver = casadi.nlpsol("peer", "ipopt", problem, options)
+    unbounded = np.full(forces.size, np.inf)
+
+    def solve(loads: np.ndarray) -> np.ndarray:
+        forces = truss.forces(loads)
+        result = solver(
+            x0=np.r_[np.ones(len(size_unit)), (truss.solver(size_unit)(forces) / u_unit).T.ravel()],
+            p=forces.T.ravel(),
+            lbg=np.r_[np.zeros(forces.size), np.full(rows.shape[0] - forces.size, -np.inf)],
+            ubg=0,
+            lbx=np.r_[truss.lower / size_unit, -unbounded],
+            ubx=np.r_[truss.upper / size_unit, unbounded],
+        )
+        return np.array(result["x"]).ravel()[: len(size_unit)] * size_unit
+
+    return solve
+
+
+PEERS: dict[str, Callable[[Truss], Peer]] = {
+    "SciPy SLSQP": scipy_slsqp,
+    "NLopt SLSQP": partial(nlopt_peer, "LD_SLSQP"),
+    "NLopt MMA": partial(nlopt_peer, "LD_MMA"),
+    "IPOPT": ipopt,
+}
