@@ -6,7 +6,9 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PyTree
+
+from jrqp.precision import as_float
 
 T = TypeVar("T")
 
@@ -23,6 +25,24 @@ def split(array: Array, *counts: int) -> list[Array]:
         array[start:stop] if stop > start else jnp.zeros(empty, array.dtype)
         for start, stop in pairwise(edges)
     ]
+
+
+def ravel(tree: PyTree) -> Float[Array, "n"]:
+    """All leaves as one vector of floats."""
+    return jnp.concatenate(
+        [part for leaf in jax.tree.leaves(tree) if (part := as_float(leaf).ravel()).size]
+        or [jnp.zeros(0)]
+    )
+
+
+def unravel(vector: Float[Array, "n"], like: T) -> T:
+    """The inverse of `ravel`."""
+    leaves, structure = jax.tree.flatten(like)
+    pieces = split(vector, *(leaf.size for leaf in leaves[:-1]))
+    tree: T = jax.tree.unflatten(
+        structure, [p.reshape(leaf.shape) for p, leaf in zip(pieces, leaves, strict=True)]
+    )
+    return tree
 
 
 def diagonal(matrix: Float[Array, "n n"]) -> Float[Array, "n"]:

@@ -1,6 +1,7 @@
 """Small tools on top of JAX's transformations."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -9,6 +10,8 @@ import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float, PyTree
+
+from jrqp.arrays import ravel, unravel
 
 T = TypeVar("T")
 
@@ -54,7 +57,9 @@ def jvp_of_perturbed(function: Callable[[T], PyTree], primal: T, tangent: T) -> 
     moving = {i: t for i, t in enumerate(jax.tree.leaves(tangent)) if _is_perturbed(t)}
 
     def of_moving(values: dict[int, Array]) -> PyTree:
-        return function(structure.unflatten([values.get(i, x) for i, x in enumerate(leaves)]))
+        return function(
+            jax.tree.unflatten(structure, [values.get(i, x) for i, x in enumerate(leaves)])
+        )
 
     return jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))[1]
 
@@ -125,8 +130,20 @@ def with_implicit_derivative(
         residual, solve = conditions(*lax.stop_gradient(primals))
         forcing = jvp_of_perturbed(lambda moved: residual(root, moved), inputs, tangents[1])
         _, jacobian = jax.linearize(lambda point: residual(point, inputs), root)
-        forcing = jax.tree.map(jnp.negative, forcing)
-        return root, lax.custom_linear_solve(jacobian, forcing, solve, symmetric=True)
+
+        # JAX can transpose the solve only if all of its right-hand side moves, so that is one vector.
+        def on_vector(function: Callable[[T], T]) -> Callable[[Array], Array]:
+            return lambda vector: ravel(function(unravel(vector, root)))
+
+        change = lax.custom_linear_solve(
+            on_vector(jacobian),
+            -ravel(forcing),
+            lambda product, sides: on_vector(
+                partial(solve, lambda tree: unravel(product(ravel(tree)), root))
+            )(sides),
+            symmetric=True,
+        )
+        return root, unravel(change, root)
 
     attach.defjvp(rule, symbolic_zeros=True)
     return attach(root, inputs)

@@ -7,7 +7,7 @@ import dataclasses
 import heapq
 from collections.abc import Callable, Iterable
 from itertools import count, permutations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -36,7 +36,7 @@ class Box(NamedTuple):
 
     first: np.ndarray
     last: np.ndarray
-    a: np.ndarray
+    a: Any
 
 
 class Result(NamedTuple):
@@ -113,7 +113,7 @@ class _Search:
 
     def root_boxes(self, warm: WarmStart | None) -> list[Box]:
         """The whole catalogs, from several starts."""
-        start = np.asarray(given_start(self.model) if warm is None else warm.a)
+        start = given_start(self.model) if warm is None else warm.a
         starts = scatters(
             self.model,
             min(self.budget, max(self.settings.starts, FEWEST_ROOTS)),

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -46,7 +46,7 @@ class Settings:
 class WarmStart(NamedTuple):
     """The variables to start from, and their multipliers if known."""
 
-    a: A
+    a: Any
     multipliers: Multipliers | None
 
 

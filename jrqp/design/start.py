@@ -19,7 +19,8 @@ def given_start(model: Model) -> A:
     """The model's start. A group with none takes the geometric mean of the others, or one size for all."""
     given = model.start > 0
     mean = jnp.exp(
-        jnp.sum(jnp.log(jnp.where(given, model.start, 1))) / jnp.maximum(jnp.sum(given), 1)
+        jnp.sum(jnp.log(jnp.where(given, model.start, 1)))
+        / jnp.maximum(jnp.sum(given, dtype=model.start.dtype), 1)
     )
     sizes = jnp.where(
         given, model.start, jnp.where(jnp.any(given), mean, 10 * jnp.max(model.lower))
@@ -39,14 +40,15 @@ def analysed_start(model: Model, a: A, rescale: Bool[Array, ""] | bool) -> Point
     def analyse(carry: tuple) -> tuple:
         _, growth, last_growth, last_use, count = carry
         at = jnp.clip(jnp.where(is_size, a * jnp.exp(growth), a), lower, upper)
-        x = Point(at, equilibrium.settle(Point(at, jnp.zeros_like(carry[0].u)))[0])
+        u, stands = equilibrium.settle(Point(at, jnp.zeros_like(carry[0].u)))
+        x = Point(at, jnp.where(stands, u, 0))
         worst = jnp.max(jnp.concatenate([family.value(x) for family in families]), initial=-1)
         use = jnp.log(jnp.maximum(1 + worst, tiny()))
         # A bar's stress falls as 1/size and a beam's faster: the secant finds the power.
         power = jnp.where(count == 0, 1, (last_use - use) / (growth - last_growth))
         target = growth + use / jnp.clip(power, 1, 4)
         target = target if shrinks else jnp.maximum(target, 0)
-        going = rescale & (jnp.abs(target - growth) > CLOSE_ENOUGH) & (power > 0.1)
+        going = rescale & stands & (jnp.abs(target - growth) > CLOSE_ENOUGH) & (power > 0.1)
         return x, target, growth, use, jnp.where(going, count + 1, MOST_ANALYSES)
 
     zero: Float[Array, ""] = jnp.zeros(())

@@ -64,7 +64,9 @@ def _topology(document: Document, kinds: Mapping[str, ElementType]) -> Topology:
         for target in entry["sets"]
     ]
     materials = tuple(group["material"] for group in document["groups"].values())
-    labels = {key: document[key] for key in ("title", "notes", "units") if key in document}
+    labels: Document = {
+        key: document[key] for key in ("title", "notes", "units") if key in document
+    }
     used = set(materials)
     labels["materials"] = {
         name: None if name in used else m for name, m in document["materials"].items()

@@ -113,6 +113,7 @@ class _Search(NamedTuple):
     entering: Int[Array, ""]  # the violated constraint being brought in
     excess: Float[Array, ""]  # what is left of its violation
     pull: Float[Array, ""]  # its multiplier so far
+    rounding: Float[Array, ""]  # how far x may be off, given how large it has been
 
 
 def solve_active_set(
@@ -127,15 +128,17 @@ def solve_active_set(
     """
     n, m = constraints.columns.shape
     cap = 10 * (n + min(m, 4 * n)) + 50
-    negligible = epsilon() ** 0.7 * jnp.sqrt(jnp.sum(cost.inverse_root**2) / n)
+    stretch = jnp.sqrt(jnp.sum(cost.inverse_root**2) / n)
+    negligible = epsilon() ** 0.7 * stretch
 
-    def most_violated(outcome: Outcome) -> _Search:
+    def most_violated(outcome: Outcome, rounding: Float[Array, ""]) -> _Search:
         excess = constraints.excess(outcome.x)
         entering = lax.argmax(excess, 0, jnp.int32)
-        return _Search(outcome, entering, excess[entering], jnp.zeros(()))
+        rounding = jnp.maximum(rounding, 64 * epsilon() * jnp.max(jnp.abs(outcome.x)))
+        return _Search(outcome, entering, excess[entering], jnp.zeros(()), rounding)
 
     def is_violated(search: _Search) -> Bool[Array, ""]:
-        return search.excess > noise + 64 * epsilon() * jnp.max(jnp.abs(search.outcome.x))
+        return search.excess > search.rounding
 
     def unfinished(search: _Search) -> Bool[Array, ""]:
         outcome = search.outcome
@@ -166,7 +169,11 @@ def solve_active_set(
             iterations + 1,
         )
         partial = _Search(
-            moved, search.entering, search.excess - length * curvature, search.pull + length
+            moved,
+            search.entering,
+            search.excess - length * curvature,
+            search.pull + length,
+            search.rounding,
         )
 
         def bring_in() -> Outcome:
@@ -178,14 +185,16 @@ def solve_active_set(
 
         reached = ~wrong_way & (to_constraint <= to_zero[leaving]) & ~blocked
         outcome = lax.cond(reached, bring_in, lambda: _release(cost, moved, leaving, wrong_way))
-        fresh = most_violated(outcome)
+        fresh = most_violated(outcome, search.rounding)
         done = reached | wrong_way
         return _Search(
             outcome, *(jnp.where(done, f, p) for f, p in zip(fresh[1:], partial[1:], strict=True))
         )
 
-    start = _hold_working_set(cost, constraints, guess, negligible)
-    search = lax.while_loop(unfinished, iterate, most_violated(start))
+    start, travel = _hold_working_set(cost, constraints, guess, negligible)
+    search = lax.while_loop(
+        unfinished, iterate, most_violated(start, noise + 64 * epsilon() * stretch * travel)
+    )
     outcome = search.outcome
     ended = jnp.where(outcome.iterations < cap, Status.CONVERGED, Status.ITERATION_LIMIT)
     status = jnp.where(outcome.status == Status.RUNNING, ended, outcome.status)
@@ -194,15 +203,16 @@ def solve_active_set(
 
 def _hold_working_set(
     cost: Quadratic, constraints: Constraints, guess: Int[Array, "n"], negligible: Float[Array, ""]
-) -> Outcome:
-    """The minimiser with the guessed constraints held as equalities."""
+) -> tuple[Outcome, Float[Array, ""]]:
+    """The minimiser with the guessed constraints held as equalities, and its largest free component."""
     sides = constraints.limits()
     slots = pack(jnp.where(jnp.isfinite(take(sides, guess)), guess, FREE))
     basis = factor_basis(cost.inverse_root, slots, constraints.normals(slots), negligible)
     amounts = jnp.where(basis.held, take(sides, slots), -(basis.directions @ cost.gradient))
     x = amounts @ basis.directions
     multipliers = jnp.where(basis.held, -(basis.directions @ (cost.hessian @ x + cost.gradient)), 0)
-    return Outcome(x, basis, multipliers, jnp.int32(Status.RUNNING), jnp.int32(0))
+    outcome = Outcome(x, basis, multipliers, jnp.int32(Status.RUNNING), jnp.int32(0))
+    return outcome, jnp.max(jnp.where(basis.held, 0, jnp.abs(amounts)))
 
 
 def _release(

@@ -131,7 +131,8 @@ def _solve_and_attach(data: _Data, warm_start: QPSolution | None) -> QPSolution:
     )
     ok = status == Status.CONVERGED
     root = with_implicit_derivative(_conditions, root, block_derivative_unless(ok, data))
-    return QPSolution(*nan_derivative_unless(ok, root, data), status, iterations)
+    guarded = nan_derivative_unless(ok, root, data)._asdict()
+    return QPSolution(**guarded, status=status, iterations=iterations)
 
 
 def _symmetric(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:

@@ -18,7 +18,7 @@ class View:
 
     def __init__(self, figure: Any, cell: Any, model: Model, points: np.ndarray) -> None:
         self.model, self.topology, self.points = model, model._topology, points
-        self.used = self.topology.connected.any(axis=1)
+        self.used = self.topology.used
         self.shown = shown_axes(model, points)
         self.extent = float(np.ptp(points[self.used], axis=0).max()) or 1.0
         self.spatial = len(self.shown) == 3
@@ -107,7 +107,9 @@ class View:
             self.axes.plot(*self.points[node], marker=turning, ms=20, color=LOAD, mew=0, zorder=6)
         for block in self.topology.blocks if self.model.line_loads is not None else ():
             if block.nodes.shape[1] == 2:
-                tips = np.linspace(*self.points[block.nodes].swapaxes(0, 1), 9)[1:-1]
+                tips = np.linspace(
+                    self.points[block.nodes[:, 0]], self.points[block.nodes[:, 1]], 9
+                )[1:-1]
                 loads = np.asarray(self.model.line_loads)[case, block.elements]
                 self._arrows(
                     np.concatenate(tips), np.tile(loads, (len(tips), 1)), 0.05, to_tip=True
@@ -189,7 +191,7 @@ class View:
 
 def shown_axes(model: Model, points: np.ndarray) -> list[int]:
     """The axes of the picture: two for a structure that is flat along the third."""
-    spans = np.ptp(points[model._topology.connected.any(axis=1)], axis=0)
+    spans = np.ptp(points[model._topology.used], axis=0)
     flat = len(spans) == 3 and spans.min() <= 1e-9 * spans.max()
     return [axis for axis in range(len(spans)) if not flat or axis != 2 - spans[::-1].argmin()]
 

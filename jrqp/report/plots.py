@@ -68,7 +68,7 @@ def draw(
     )
     history = None if design is None or design.history is None else jax.device_get(design.history)
 
-    spans = np.ptp(points[topology.connected.any(axis=1)], axis=0)[shown_axes(model, points)]
+    spans = np.ptp(points[topology.used], axis=0)[shown_axes(model, points)]
     tallness = (
         spans[1] / max(spans[0], 1e-9 * spans[1])
         if len(spans) == 2
@@ -80,7 +80,7 @@ def draw(
         figsize=(10.5 if views + len(heights) > 2 else 6.5, sum(heights) + 0.4),
         layout="constrained",
     )
-    rows = np.atleast_1d(figure.subfigures(len(heights), 1, height_ratios=heights))  # type: ignore[call-overload]
+    rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
     grid = rows[0].add_gridspec(1, views)
     unit = model.units.get("weight", "")
     figure.suptitle(

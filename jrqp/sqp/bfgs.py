@@ -23,14 +23,14 @@ def no_pairs(x: Point, max_iterations: int) -> Pairs:
 
 def restarted(pairs: Pairs, reduction: Reduction, units: Units, asked: Bool[Array, ""]) -> Pairs:
     """Start afresh if asked or full, from the identity in scaled variables."""
-    restart = asked | (2 * pairs.count == len(pairs.vectors))
+    restart = asked | (2 * pairs.stored == len(pairs.vectors))
     response = jnp.maximum(jnp.sum((reduction.Z * units.a[None, :]) ** 2), tiny())
     of_u = jnp.full(reduction.x.u.size, 1 / response)
     initial = units.f * jnp.concatenate([units.a**-2, of_u])
     return Pairs(
         jnp.where(restart, initial, pairs.initial),
         jnp.where(restart, 0, pairs.vectors),
-        jnp.where(restart, 0, pairs.count),
+        jnp.where(restart, 0, pairs.stored),
     )
 
 
@@ -55,9 +55,9 @@ def update(pairs: Pairs, delta: Float[Array, "a+u"], gamma: Float[Array, "a+u"])
     zeta = theta * gamma + (1 - theta) * stretched
     pair = jnp.stack([stretched / jnp.sqrt(sigma), zeta / jnp.sqrt(delta @ zeta)])
     usable = jnp.isfinite(pair).all()
-    rows = 2 * pairs.count + jnp.arange(2, dtype=jnp.int32)
+    rows = 2 * pairs.stored + jnp.arange(2, dtype=jnp.int32)
     vectors = pairs.vectors.at[rows].set(jnp.where(usable, pair, 0))
-    return Pairs(pairs.initial, vectors, pairs.count + usable.astype(jnp.int32))
+    return Pairs(pairs.initial, vectors, pairs.stored + usable.astype(jnp.int32))
 
 
 def learn(

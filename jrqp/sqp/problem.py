@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
+from jrqp.arrays import ravel
 from jrqp.autodiff import hoist_closure
 from jrqp.precision import as_float
 from jrqp.sqp.functions import A, Equations, Point, Smooth, Stack, Structured
@@ -74,7 +75,7 @@ class Joined:
 
     def __call__(self, a: Array, u: Array, params: Any) -> Float[Array, "rows"]:
         """Evaluate, as any function of a `Problem`."""
-        return jnp.concatenate([_flat(part(a, u, params)) for part in self.parts])
+        return ravel([part(a, u, params) for part in self.parts])
 
 
 class Program(NamedTuple):
@@ -136,7 +137,7 @@ def separate(
         if isinstance(function, Joined):
             parts = [binder(part, Smooth) for part in function.parts]
             return lambda inputs: Stack([part(inputs) for part in parts])
-        plain = hoist(lambda x, p: _flat(function(x.a, x.u.reshape(u_shape), p)), flat)
+        plain = hoist(lambda x, p: ravel(function(x.a, x.u.reshape(u_shape), p)), flat)
         return lambda inputs: kind(plain(inputs))
 
     def per_variable(name: str, value: Any) -> A:
@@ -176,11 +177,6 @@ def bind(problem: Problem, start: Point, params: Any) -> Program:
     """The problem at these parameters."""
     build, inputs = separate(problem, start, params)
     return build(inputs)
-
-
-def _flat(values: Any) -> Float[Array, "rows"]:
-    """An array, or a list or dict of arrays, as one vector."""
-    return jnp.concatenate([jnp.zeros(0), *(as_float(v).ravel() for v in jax.tree.leaves(values))])
 
 
 def _check_counts(program: Program, x: Point) -> None:

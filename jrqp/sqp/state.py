@@ -71,11 +71,11 @@ class Watchdog(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """H = diag(initial) + Σ (-1)ʲ wⱼwⱼᵀ over the first `count` pairs of rows of `vectors`."""
+    """H = diag(initial) + Σ (-1)ʲ wⱼwⱼᵀ over the first `stored` pairs of rows of `vectors`."""
 
     initial: Float[Array, "a+u"]
     vectors: Float[Array, "2*pairs a+u"]
-    count: Int[Array, ""]
+    stored: Int[Array, ""]
 
 
 class Memory(NamedTuple):

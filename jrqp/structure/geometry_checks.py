@@ -24,7 +24,7 @@ def check_geometry(model: Model) -> Points:
         coordinates[nodes, axes] = (
             model.shape_offset + model.shape_factor * model.shape_start[variables]
         )
-    used = topology.connected.any(axis=1)
+    used = topology.used
     extent = float(np.linalg.norm(np.ptp(coordinates[used], axis=0)))
     if not np.isfinite(extent**2 if extent < 1e150 else np.inf):
         raise PlacedError(("nodes",), "the coordinates are too large to compute with")

@@ -54,7 +54,7 @@ class StressLimits(Limits):
         buckles = model.buckling is not None and kind.critical_stress is not None
         self.sides = ("tension", "compression", "buckling")[: 2 + buckles]
         groups = index_array(self.topology.blocks[block].groups)
-        self.table = layout.fixed and layout.fixed.members[block].stress_table()
+        self.table = layout.fixed.members[block].stress_table() if layout.fixed else None
         self.inverse_allowables = (
             1 / jnp.stack([model.tension, -model.compression])[:, None, groups, None]
         )

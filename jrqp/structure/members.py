@@ -48,15 +48,13 @@ class Members:
         if model.line_loads is not None:
             self._line_loads = model.line_loads[:, index_array(block.elements)]
         points = gather(coordinates, self.nodes)
-        by_group = (
-            model.modulus,
-            model.poisson,
-            model.section_inertia,
-            model.section_modulus,
-            model.buckling,
+        by_group = ("modulus", "poisson", "section_inertia", "section_modulus", "buckling")
+        self.element = Element(
+            points=points,
+            geometry=None if self.kind.geometry is None else jax.vmap(self.kind.geometry)(points),
+            line_load=None,
+            **{name: self.of_group(getattr(model, name)) for name in by_group},
         )
-        geometry = None if self.kind.geometry is None else jax.vmap(self.kind.geometry)(points)
-        self.element = Element(points, geometry, *map(self.of_group, by_group), None)
 
     def of_group(self, values: Any) -> Any:
         """Each element's entry of an array by group."""

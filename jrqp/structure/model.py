@@ -158,7 +158,7 @@ def leaf_shape(model: Model, name: str) -> tuple[int, ...]:
     return optional[name]
 
 
-def fit(model: Model, name: str, value: Any) -> Array | None:
+def fit(model: Model, name: str, value: Any) -> Any:
     """`value` as the leaf `name` of `model`. Only the catalog may be set to None."""
     if value is None and name == "catalog":
         return None

@@ -134,7 +134,7 @@ def _vector(direction: np.ndarray) -> str:
 
 def _find_plane(topology: Topology, coordinates: Points) -> tuple[Plane, np.ndarray] | None:
     """The plane of all nodes and its normal, if there is one and some node is free to leave it."""
-    used = np.flatnonzero(topology.connected.any(axis=1))
+    used = np.flatnonzero(topology.used)
     offsets = coordinates[used] - coordinates[used[0]]
     far = np.linalg.norm(offsets, axis=1).argmax()
     normals, extent = np.cross(offsets[far], offsets), np.linalg.norm(offsets[far])

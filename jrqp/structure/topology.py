@@ -116,6 +116,11 @@ class Topology:
             met[block.nodes, : self.freedoms_of(block)] = True
         return met
 
+    @property
+    def used(self) -> Bool[np.ndarray, "nodes"]:
+        """The nodes that some element meets."""
+        return self.connected[:, 0]
+
     @cached_property
     def free(self) -> Bool[np.ndarray, "nodes freedoms"]:
         """The freedoms that are unknowns."""
@@ -136,7 +141,7 @@ class Topology:
         """The place of each freedom among the unknowns, or `size` if it is none."""
         order = np.arange(len(self.nodes))
         if self.is_banded:
-            order = narrow_order([block.nodes for block in self.blocks], self.free.any(axis=1))
+            order = narrow_order([block.nodes for block in self.blocks], self.free.sum(axis=1) > 0)
         places = np.empty(self.free.shape, np.int32)
         places[order] = np.cumsum(self.free[order]).reshape(self.free.shape) - 1
         return np.where(self.free, places, self.size).astype(np.int32)

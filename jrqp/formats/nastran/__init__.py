@@ -9,7 +9,7 @@ import numpy as np
 from jrqp.errors import ModelError, note
 from jrqp.formats.nastran import loads
 from jrqp.formats.nastran.bulk import Bulk
-from jrqp.formats.nastran.cards import read_cards
+from jrqp.formats.nastran.cards import Card, read_cards
 from jrqp.formats.nastran.control import Subcase, read_control
 from jrqp.formats.nastran.grids import Grids
 from jrqp.formats.nastran.lines import Deck
@@ -88,7 +88,7 @@ def read_nastran(path: Path) -> Source:
         )
     bulk.note_skipped(path)
 
-    cards = {
+    cards: dict[str, dict[Any, Card]] = {
         "materials": materials,
         "nodes": grids.cards,
         "groups": {name: group.card for name, group in groups.items()},
@@ -98,7 +98,7 @@ def read_nastran(path: Path) -> Source:
         (key, str(name)): card.line.place
         for key, named in cards.items()
         for name, card in named.items()
-    }  # type: ignore[attr-defined]
+    }
     return Source(
         document, deck.files, places, _modes(bulk, subcases), partial(write_sizes, deck, groups)
     )

@@ -70,7 +70,7 @@ def read_masses(
             for grid in rod.grids:
                 masses[grids.node(grid)] += (
                     per_length
-                    * float(np.linalg.norm(np.subtract(*map(grids.points.get, rod.grids))))
+                    * float(np.linalg.norm(grids.points[rod.grids[1]] - grids.points[rod.grids[0]]))
                     / 2
                 )
     for node, (card, along) in _scalar_masses(bulk, grids).items():

@@ -1,0 +1,242 @@
+"""jrqp beside its peers, on the same problems in the same run. A time counts only if the answers are right.
+
+With no argument every part runs, which takes about a quarter of an hour.
+"""
+
+import argparse
+import json
+import os
+import platform
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+import jrqp
+from benchmarks.models import roof
+from benchmarks.peers import PEERS, ipopt
+from benchmarks.truss import Truss, gallery_document
+from benchmarks.variants import varied_loads
+from jrqp.linalg.threads import cores
+
+TRUSSES = ("truss10", "truss25", "truss72")
+BATCH = 4096
+ROUNDS = 5
+FEASIBLE = 1e-6
+# The ten-bar truss has two optima 0.3% apart, and either is a right answer.
+NEAR_LIGHTEST = 1e-2
+
+
+def timed(function: Callable[[], Any]) -> tuple[float, Any]:
+    """The seconds that a call takes, and its result."""
+    start = time.perf_counter()
+    result = jax.block_until_ready(function())
+    return time.perf_counter() - start, result
+
+
+def share_right(truss: Truss, loads: np.ndarray, sizes: Any, lightest: np.ndarray) -> float:
+    """The share of answers that are feasible and about as light as jrqp's, which pass the KKT check."""
+    pairs = zip(np.asarray(sizes), loads, lightest, strict=False)
+    return float(
+        np.mean(
+            [
+                truss.violation(a, p) <= FEASIBLE and truss.cost @ a <= w * (1 + NEAR_LIGHTEST)
+                for a, p, w in pairs
+            ]
+        )
+    )
+
+
+def small_trusses() -> None:
+    """One compiled solve and a batch, against each peer. Rounds alternate, and the median counts."""
+    for name in TRUSSES:
+        model, truss = jrqp.load(name), Truss(gallery_document(name))
+        loads = varied_loads(model, BATCH)
+        solve = jax.jit(
+            lambda forces, model=model: jrqp.optimize(model.replace(forces=forces)).sizes
+        )
+        compile_time, _ = timed(
+            lambda model=model, loads=loads: jrqp.optimize_batch(model, {"forces": loads[:1]})
+        )
+        solve(loads[0])
+        runs: dict[str, Callable[[], Any]] = {
+            "batch": lambda model=model, loads=loads: (
+                jrqp.optimize_batch(model, {"forces": loads}).sizes
+            ),
+            "single": lambda solve=solve, loads=loads: [
+                np.asarray(solve(forces)) for forces in loads[:400]
+            ],
+        }
+        for label, make in PEERS.items():
+            count = 100 if "SLSQP" in label else 12
+            runs[label] = lambda peer=make(truss), some=loads[:count]: [
+                peer(forces) for forces in some
+            ]  # noqa: B008
+        rounds = [{label: timed(run) for label, run in runs.items()} for _ in range(ROUNDS)]
+        sizes = {label: np.asarray(result) for label, (_, result) in rounds[0].items()}
+        each = {
+            label: float(np.median([r[label][0] for r in rounds])) / len(sizes[label])
+            for label in runs
+        }
+        for forces, found in zip(loads[::16], sizes["batch"][::16], strict=True):
+            truss.loads = forces
+            assert truss.kkt_residual(found) < 1e-4
+        right = {
+            label: share_right(truss, loads, sizes[label], sizes["batch"] @ truss.cost)
+            for label in runs
+        }
+        assert right["batch"] == right["single"] == 1
+        peer = min(each[label] for label in PEERS if right[label] >= 0.9)
+        print(
+            f"{name}: "
+            + ", ".join(
+                f"{label} {1e3 * each[label]:.3g} ms ({right[label]:.0%} right)" for label in runs
+            )
+        )
+        print(
+            f"  against the fastest peer: single {peer / each['single']:.1f}x, batch {peer / each['batch']:.1f}x, "
+            f"or {peer / each['batch'] / cores():.1f}x per core; compiling takes {compile_time:.1f} s "
+            f"and pays off from {compile_time / (peer - each['batch']):.0f} designs",
+            flush=True,
+        )
+
+
+def derivatives() -> None:
+    """The cost of a value and its gradient, in solves."""
+    for name in TRUSSES:
+        model = jrqp.load(name)
+
+        def of_sizes(forces: jax.Array, model: jrqp.Model = model) -> jax.Array:
+            return (jrqp.optimize(model.replace(forces=forces)).sizes ** 2).sum()
+
+        loads, functions = (
+            varied_loads(model, 300),
+            (jax.jit(of_sizes), jax.jit(jax.value_and_grad(of_sizes))),
+        )
+        rounds = [
+            [
+                timed(lambda f=f, loads=loads: [jax.block_until_ready(f(p)) for p in loads])[0]
+                for f in functions
+            ]
+            for _ in range(ROUNDS + 1)
+        ]
+        value, with_gradient = np.median(rounds[1:], axis=0)
+        print(f"{name}: value and gradient cost {with_gradient / value:.2f} solves", flush=True)
+
+
+def one_roof(bays: int, zones: int, solver: str) -> None:
+    """Solve a roof in this process, and print the figures as JSON."""
+    document = roof(bays, zones)
+    if solver == "jrqp":
+        model = jrqp.load(document)
+        first, _ = timed(lambda: jrqp.optimize(model))
+        seconds, design = timed(lambda: jrqp.optimize(model))
+        assert design.converged
+        sizes, figures = (
+            np.asarray(design.sizes),
+            {"compile": first - seconds, "steps": int(design.iterations)},
+        )
+        figures["GB"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    truss = Truss(document)
+    if solver != "jrqp":
+        peer, figures = ipopt(truss), {}
+        seconds, sizes = timed(lambda: peer(truss.loads))
+    print(
+        json.dumps(
+            {
+                "seconds": seconds,
+                "weight": truss.cost @ sizes,
+                "violation": truss.violation(sizes),
+                **figures,
+            }
+        )
+    )
+
+
+def roofs() -> None:
+    """Large structures, each solver in a process of its own."""
+    for bays, zones, solvers in (
+        (36, 6, ("jrqp", "IPOPT")),
+        (16, 16, ("jrqp", "IPOPT")),
+        (80, 4, ("jrqp",)),
+    ):
+        found = {}
+        for solver in solvers:
+            command = [
+                sys.executable,
+                "-m",
+                "benchmarks.speed",
+                "--roof",
+                str(bays),
+                str(zones),
+                solver,
+            ]
+            found[solver] = json.loads(
+                subprocess.run(command, capture_output=True, check=True).stdout
+            )
+            print(
+                f"roof({bays}, {zones}), {solver}: "
+                + ", ".join(f"{key} {value:.7g}" for key, value in found[solver].items())
+            )
+        assert found["jrqp"]["violation"] <= FEASIBLE
+        if "IPOPT" in found:
+            assert found["jrqp"]["weight"] <= found["IPOPT"]["weight"] * (1 + 1e-4)
+            print(f"  {found['IPOPT']['seconds'] / found['jrqp']['seconds']:.2f}x", flush=True)
+
+
+def start_up() -> None:
+    """The whole process of `jrqp optimize truss72`, against starting Python and compiling x + 1."""
+    rounds = []
+    for _ in range(ROUNDS):
+        with tempfile.TemporaryDirectory() as cache:
+
+            def run(*arguments: str) -> float:
+                environment = os.environ | {"XDG_CACHE_HOME": cache}
+                return timed(
+                    lambda: (
+                        subprocess.run(
+                            [sys.executable, *arguments],
+                            env=environment,
+                            capture_output=True,
+                            check=True,
+                        ).returncode
+                    )
+                )[0]
+
+            ours = ("-m", "jrqp", "optimize", "truss72")
+            rounds.append(
+                [run("-c", "import jax; jax.jit(lambda x: x + 1)(1.0)"), run(*ours), run(*ours)]
+            )
+    base, first, later = np.median(rounds, axis=0)
+    print(
+        f"x + 1: {base:.2f} s; first run {first:.2f} s ({first / base:.1f}x); later runs {later:.2f} s ({later / base:.1f}x)"
+    )
+
+
+PARTS = {"small": small_trusses, "derivatives": derivatives, "start-up": start_up, "roofs": roofs}
+
+
+def main() -> None:
+    """Run the parts asked for."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parser.add_argument("--roof", nargs=3, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    jax.config.update("jax_enable_x64", True)
+    if arguments.roof:
+        return one_roof(int(arguments.roof[0]), int(arguments.roof[1]), arguments.roof[2])
+    print(
+        f"Python {platform.python_version()}, jax {jax.__version__}, {jax.default_backend()}, {cores()} cores"
+    )
+    for part in arguments.parts or PARTS:
+        PARTS[part]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,152 @@
+"""The command: its output, its files, and its start-up."""
+
+import json
+import os
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+import jrqp
+from jrqp.formats.files import written_whole
+from tests.helpers import SAMPLES, bracket, command
+
+
+def in_new_process(*arguments, **environment):
+    environment = {
+        key: value for key, value in os.environ.items() if key != "XLA_FLAGS"
+    } | environment
+    return subprocess.run(
+        [sys.executable, *arguments], capture_output=True, text=True, env=environment, timeout=200
+    )
+
+
+def test_optimize_prints_iterations_sizes_and_limits_and_keeps_a_cache(tmp_path):
+    first, second = (
+        in_new_process("-m", "jrqp", "optimize", "truss72", XDG_CACHE_HOME=str(tmp_path))
+        for _ in range(2)
+    )
+    assert first.returncode == 0 and (first.stdout, first.stderr) == (second.stdout, "")
+    places = [
+        first.stdout.index(text)
+        for text in ("Iterations", "Sizes", "displacement limit 1", "weight 379.6148 lb")
+    ]
+    assert places == sorted(places)
+    assert sys.platform != "linux" or any((tmp_path / "jrqp").iterdir())
+
+
+def test_it_works_where_the_cache_cannot_be_written(tmp_path):
+    (tmp_path / "file").touch()
+    run = in_new_process(
+        "-m", "jrqp", "analyze", "truss10", "--json", XDG_CACHE_HOME=str(tmp_path / "file")
+    )
+    assert (run.returncode, run.stderr) == (0, "")
+    assert json.loads(run.stdout)["displacements"]["1"]["2"] == pytest.approx(
+        [-0.952237, -3.939575], abs=1e-6
+    )
+
+
+def test_help_needs_no_jax_and_importing_changes_no_setting():
+    run = in_new_process("-X", "importtime", "-m", "jrqp", "optimize", "--help")
+    assert run.returncode == 0 and "--starts" in run.stdout and "jax" not in run.stderr
+    code = "import jax; old = dict(jax.config.values); from jrqp import *; assert all(jax.config.values[k] == v for k, v in old.items())"
+    assert in_new_process("-c", code).returncode == 0
+
+
+def test_json_is_strict_and_out_loads_again(tmp_path):
+    run = command("optimize", "truss18-shape", "--json", "--out", tmp_path / "best.xlsx")
+    result = json.loads(run.out, parse_constant=lambda word: pytest.fail(word))
+    assert run.status == 0 and len(result["history"]) == result["iterations"] + 1
+    assert result["history"][-1]["sizes"] == result["sizes"] and len(result["shape"]) == 8
+    analysis = json.loads(command("analyze", tmp_path / "best.xlsx", "--json").out)
+    assert (
+        analysis["weight"] == pytest.approx(result["weight"], rel=1e-12)
+        and analysis["violation"] < 1e-6
+    )
+
+
+def test_iteration_limit_and_bad_flags_set_the_exit_status():
+    run = command("optimize", "truss10", "--max-iterations", 1)
+    assert run.status == 1 and "Raise max_iterations" in run.out
+    assert command("optimize", "truss10", "--method", "simplex").status == 2
+    assert "did you mean 'truss72'" in command("optimize", "trus72").err
+    assert (
+        "--stress: must be a positive number"
+        in command("optimize", "truss10", "--stress", "nan").err
+    )
+
+
+@pytest.mark.parametrize("flag", ["--out", "--plot", "--report"])
+def test_an_input_is_never_written_over(flag, tmp_path):
+    (model := tmp_path / "model.json").write_text(text := json.dumps(bracket()))
+    (tmp_path / "link.json").symlink_to(model)
+    for arguments in (("optimize", model, flag, tmp_path / "link.json"), ("convert", model, model)):
+        run = command(*arguments)
+        assert run.status == 2 and "is an input" in run.err and model.read_text() == text
+    assert "folder does not exist" in command("optimize", model, flag, tmp_path / "no" / "file").err
+
+
+def test_output_is_whole_or_absent(tmp_path):
+    (target := tmp_path / "result.json").write_text("old")
+    with pytest.raises(KeyboardInterrupt), written_whole(target) as scratch:
+        scratch.write_text("half")
+        raise KeyboardInterrupt
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+    assert "no sheet of a model" in command("convert", "truss10", tmp_path).err and target.exists()
+
+
+class Tags(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.found = []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.found.append((tag, dict(attributes)))
+
+
+def test_the_report_stands_alone_and_names_stay_text(tmp_path):
+    name = "<script>[red]$\\oops$\x1b[2J"
+    document = json.loads(json.dumps(bracket()).replace('"A-C"', json.dumps(name))) | {
+        "title": name
+    }
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    run = command(
+        "optimize",
+        tmp_path / "model.json",
+        "--report",
+        tmp_path / "page.html",
+        "--plot",
+        tmp_path / "plot.png",
+    )
+    assert run.status == 0 and "\x1b" not in run.out and "<script>[red]" in run.out
+    page = (tmp_path / "page.html").read_text()
+    tags = Tags(page).found
+    assert "script" not in dict(tags) and [
+        a["src"][:5] for _, a in tags if "src" in a or "href" in a
+    ] == ["data:"]
+    assert all(
+        text in page
+        for text in (
+            "Sizes",
+            "Governing limits",
+            "Reactions",
+            "positive in tension",
+            "&lt;script&gt;",
+        )
+    )
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    assert "<script>" not in jrqp.optimize(jrqp.load(document))._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "name", ["truss72", "frame2x3", "plate", "truss10-frequency", SAMPLES / "model-1.json"]
+)
+def test_every_kind_of_model_can_be_drawn(name, tmp_path):
+    model = jrqp.load(name)
+    figure = jrqp.plot(model)
+    figure.savefig(tmp_path / "plot.svg")
+    coloured = [c.get_array() for c in figure.axes[0].collections if c.get_array() is not None]
+    assert len(np.concatenate(coloured)) == len(model.elements)

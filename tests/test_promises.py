@@ -1,0 +1,117 @@
+"""What is released stays: the public names and flags, and the files that users have stored.
+
+Lines may be added to `samples/public.txt`, and files to `samples/`. None may change.
+"""
+
+import ast
+import dataclasses
+import inspect
+import json
+import shutil
+
+import numpy as np
+import pytest
+import typer
+
+import jrqp
+from jrqp.cli import app
+from tests.helpers import ROOT, SAMPLES, assert_same_model, command, load_quietly
+
+
+def parameters(name, function):
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        position = f" at {place}" if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else ""
+        default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+        yield f"{name}({parameter.name}{position}{default})"
+
+
+def public_surface():
+    for name in jrqp.__all__:
+        value = getattr(jrqp, name)
+        yield name
+        if not inspect.isclass(value) or name in ("Problem", "ElementType"):
+            yield from parameters(name, value)
+        if inspect.isclass(value):
+            fields = (
+                [field.name for field in dataclasses.fields(value)]
+                if dataclasses.is_dataclass(value)
+                else []
+            )
+            members = sorted(m for m in {*fields, *vars(value)} if not m.startswith(("_", "tree_")))
+            yield from (f"{name}.{member}" for member in members)
+    yield from (f"Status.{status.name} = {status.value}" for status in jrqp.Status)
+    for name, subcommand in typer.main.get_command(app).commands.items():
+        yield from (
+            f"jrqp {name} {flag}" for parameter in subcommand.params for flag in parameter.opts
+        )
+
+
+def test_public_names_signatures_and_flags():
+    assert sorted(public_surface()) == sorted((SAMPLES / "public.txt").read_text().splitlines())
+
+
+def test_the_api_page_lists_every_name():
+    page = (ROOT / "docs/api.md").read_text()
+    assert [name for name in jrqp.__all__ if f"`{name}" not in page] == []
+
+
+def test_stored_models_open_whole():
+    model = jrqp.load(SAMPLES / "model-1.json")
+    assert all(leaf is not None for leaf in vars(model).values())
+    for sample in ("model-1.xlsx", "model-1"):
+        assert_same_model(jrqp.load(SAMPLES / sample), model)
+    np.testing.assert_allclose(load_quietly(SAMPLES / "design-optimised.bdf").start, 8, rtol=1e-6)
+
+
+def assert_holds(new, stored):
+    """Later releases may add keys."""
+    if isinstance(stored, dict):
+        for key in stored.keys() - {
+            "history",
+            "iterations",
+            "kkt",
+            "advice",
+            "where",
+            "worst_limit",
+        }:
+            assert_holds(new[key], stored[key])
+        assert stored.keys() <= new.keys()
+    elif isinstance(stored, list):
+        for pair in zip(new, stored, strict=True):
+            assert_holds(*pair)
+    else:
+        assert new == (
+            pytest.approx(stored, rel=1e-5, abs=1e-6) if isinstance(stored, float) else stored
+        )
+
+
+@pytest.mark.parametrize(
+    ("verb", "sample"), [("optimize", "design-1.json"), ("analyze", "analysis-1.json")]
+)
+def test_json_output_keeps_its_keys(verb, sample):
+    assert_holds(
+        json.loads(command(verb, "truss10-stress", "--json").out),
+        json.loads((SAMPLES / sample).read_text()),
+    )
+
+
+def test_a_stored_sweep_resumes(tmp_path):
+    stored = shutil.copy(SAMPLES / "sweep-1.csv", tmp_path / "out.csv")
+    run = command("sweep", SAMPLES / "design.bdf", SAMPLES / "table.csv", "--out", stored)
+    assert run.status == 0 and "3 rows: 3 converged" in run.out
+    assert stored.read_bytes().startswith((SAMPLES / "sweep-1.csv").read_bytes())
+
+
+LAYERS = ("linalg", "qp", "sqp", "structure", "formats", "design", "report", "sweep", "cli")
+
+
+def test_imports_run_one_way():
+    for rank, layer in enumerate(LAYERS):
+        for file in (ROOT / "jrqp" / layer).rglob("*.py"):
+            modules = [
+                node.module
+                for node in ast.walk(ast.parse(file.read_text()))
+                if isinstance(node, ast.ImportFrom)
+            ]
+            above = [f"jrqp.{name}" for name in LAYERS[rank + 1 :]]
+            assert [m for m in modules if m.startswith((*above, "jax._"))] == [], file
