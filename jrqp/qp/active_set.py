@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jrqp.arrays import take
+from jrqp.arrays import select, take
 from jrqp.precision import epsilon, tiny
 from jrqp.qp.basis import FREE, Basis, add, drop, factor_basis, pack
 from jrqp.status import Status
@@ -113,7 +113,8 @@ class _Search(NamedTuple):
     entering: Int[Array, ""]  # the violated constraint being brought in
     excess: Float[Array, ""]  # what is left of its violation
     pull: Float[Array, ""]  # its multiplier so far
-    rounding: Float[Array, ""]  # how far x may be off, given how large it has been
+    rounding: Float[Array, ""]  # how far x may be off
+    tolerated: Float[Array, ""]  # the largest excess that rounding was found to explain
 
 
 def solve_active_set(
@@ -128,17 +129,18 @@ def solve_active_set(
     """
     n, m = constraints.columns.shape
     cap = 10 * (n + min(m, 4 * n)) + 50
-    stretch = jnp.sqrt(jnp.sum(cost.inverse_root**2) / n)
-    negligible = epsilon() ** 0.7 * stretch
+    negligible = epsilon() ** 0.7 * jnp.sqrt(jnp.sum(cost.inverse_root**2) / n)
 
-    def most_violated(outcome: Outcome, rounding: Float[Array, ""]) -> _Search:
-        excess = constraints.excess(outcome.x)
+    def most_violated(outcome: Outcome, tolerated: Float[Array, ""]) -> _Search:
+        excess, basis = constraints.excess(outcome.x), outcome.basis
         entering = lax.argmax(excess, 0, jnp.int32)
-        rounding = jnp.maximum(rounding, 64 * epsilon() * jnp.max(jnp.abs(outcome.x)))
-        return _Search(outcome, entering, excess[entering], jnp.zeros(()), rounding)
+        # Held constraints should be met exactly, so their drift measures the rounding.
+        drift = jnp.where(basis.held, 2 * jnp.abs(take(excess, basis.slots)), 0)
+        rounding = noise + jnp.max(drift + 64 * epsilon() * jnp.abs(outcome.x))
+        return _Search(outcome, entering, excess[entering], jnp.zeros(()), rounding, tolerated)
 
     def is_violated(search: _Search) -> Bool[Array, ""]:
-        return search.excess > search.rounding
+        return search.excess > jnp.maximum(search.rounding, search.tolerated)
 
     def unfinished(search: _Search) -> Bool[Array, ""]:
         outcome = search.outcome
@@ -149,52 +151,48 @@ def solve_active_set(
         x, basis, multipliers, status, iterations = search.outcome
         rates = basis.directions @ constraints.normals(search.entering[None])[0]
         free_rates = jnp.where(basis.held, 0, rates)
-        approach = free_rates @ basis.directions
-        curvature = jnp.sum(free_rates**2)
-        to_constraint = jnp.where(curvature > negligible**2, search.excess / curvature, jnp.inf)
-        shrinking = basis.held & (rates > epsilon() ** 0.7)
-        to_zero = jnp.where(shrinking, multipliers / rates, jnp.inf)
+        approach, curvature = free_rates @ basis.directions, jnp.sum(free_rates**2)
+        dependent = curvature <= negligible**2
+        to_constraint = jnp.where(dependent, jnp.inf, search.excess / curvature)
+        to_zero = jnp.where(basis.held & (rates > epsilon() ** 0.7), multipliers / rates, jnp.inf)
         # A warm start may hold constraints that push the wrong way: they leave first.
-        to_zero = jnp.where(multipliers < 0, multipliers, jnp.maximum(to_zero, 0))
+        to_zero = jnp.where(multipliers < 0, multipliers, to_zero)
         leaving = lax.argmin(to_zero, 0, jnp.int32)
         wrong_way = to_zero[leaving] < 0
+        # A sum of held constraints inherits their rounding, and is not violated by that much.
+        inherited = search.rounding * jnp.sum(jnp.abs(rates - free_rates))
+        forgiven = ~wrong_way & (search.excess <= inherited) & (search.pull == 0)
         length = jnp.minimum(to_zero[leaving], to_constraint)
-        blocked = length == jnp.inf
-        length = jnp.where(wrong_way | blocked, 0, length)
+        infeasible = (length == jnp.inf) & ~forgiven
+        length = jnp.where(wrong_way | forgiven | infeasible, 0, length)
+        pull = search.pull + length
         moved = Outcome(
             x - length * approach,
             basis,
             jnp.where(basis.held, multipliers - length * rates, 0),
-            jnp.where(blocked, Status.INFEASIBLE, status),
+            jnp.where(infeasible, Status.INFEASIBLE, status),
             iterations + 1,
-        )
-        partial = _Search(
-            moved,
-            search.entering,
-            search.excess - length * curvature,
-            search.pull + length,
-            search.rounding,
         )
 
         def bring_in() -> Outcome:
             slot = lax.argmax(jnp.abs(free_rates), 0, jnp.int32)
             return moved._replace(
                 basis=add(basis, slot, search.entering, rates, approach),
-                multipliers=jnp.maximum(moved.multipliers.at[slot].set(partial.pull), 0),
+                multipliers=jnp.maximum(moved.multipliers.at[slot].set(pull), 0),
             )
 
-        reached = ~wrong_way & (to_constraint <= to_zero[leaving]) & ~blocked
-        outcome = lax.cond(reached, bring_in, lambda: _release(cost, moved, leaving, wrong_way))
-        fresh = most_violated(outcome, search.rounding)
-        done = reached | wrong_way
-        return _Search(
-            outcome, *(jnp.where(done, f, p) for f, p in zip(fresh[1:], partial[1:], strict=True))
+        reached = ~wrong_way & ~forgiven & ~dependent & (to_constraint <= to_zero[leaving])
+        branch = jnp.where(forgiven | infeasible, 2, reached.astype(jnp.int32))
+        outcome = lax.switch(
+            branch, [lambda: _release(cost, moved, leaving, wrong_way), bring_in, lambda: moved]
         )
+        tolerated = jnp.where(forgiven, 2 * search.excess, search.tolerated)
+        fresh = most_violated(outcome, tolerated)[1:]
+        unfinished_entry = (search.entering, search.excess - length * curvature, pull, *search[-2:])
+        return _Search(outcome, *select(reached | wrong_way | forgiven, fresh, unfinished_entry))
 
-    start, travel = _hold_working_set(cost, constraints, guess, negligible)
-    search = lax.while_loop(
-        unfinished, iterate, most_violated(start, noise + 64 * epsilon() * stretch * travel)
-    )
+    start = _hold_working_set(cost, constraints, guess, negligible)
+    search = lax.while_loop(unfinished, iterate, most_violated(start, jnp.zeros(())))
     outcome = search.outcome
     ended = jnp.where(outcome.iterations < cap, Status.CONVERGED, Status.ITERATION_LIMIT)
     status = jnp.where(outcome.status == Status.RUNNING, ended, outcome.status)
@@ -203,16 +201,15 @@ def solve_active_set(
 
 def _hold_working_set(
     cost: Quadratic, constraints: Constraints, guess: Int[Array, "n"], negligible: Float[Array, ""]
-) -> tuple[Outcome, Float[Array, ""]]:
-    """The minimiser with the guessed constraints held as equalities, and its largest free component."""
+) -> Outcome:
+    """The minimiser with the guessed constraints held as equalities."""
     sides = constraints.limits()
     slots = pack(jnp.where(jnp.isfinite(take(sides, guess)), guess, FREE))
     basis = factor_basis(cost.inverse_root, slots, constraints.normals(slots), negligible)
     amounts = jnp.where(basis.held, take(sides, slots), -(basis.directions @ cost.gradient))
     x = amounts @ basis.directions
     multipliers = jnp.where(basis.held, -(basis.directions @ (cost.hessian @ x + cost.gradient)), 0)
-    outcome = Outcome(x, basis, multipliers, jnp.int32(Status.RUNNING), jnp.int32(0))
-    return outcome, jnp.max(jnp.where(basis.held, 0, jnp.abs(amounts)))
+    return Outcome(x, basis, multipliers, jnp.int32(Status.RUNNING), jnp.int32(0))
 
 
 def _release(

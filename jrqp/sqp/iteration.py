@@ -12,7 +12,7 @@ from jrqp.sqp import bfgs, convergence, line_search, newton, step_control
 from jrqp.sqp.functions import Point
 from jrqp.sqp.problem import Program
 from jrqp.sqp.reduction import Reduction, reduce, reduce_hessian, substitute_back
-from jrqp.sqp.scaling import Units, choose_units, starting_magnitudes
+from jrqp.sqp.scaling import RESTORATION_WEIGHT, Units, choose_units, starting_magnitudes
 from jrqp.sqp.state import Memory, Multipliers, Options, Pairs, State, Watchdog
 from jrqp.sqp.subproblem import Proposal, cold_working_set, propose, working_set_of
 from jrqp.status import Status
@@ -20,6 +20,10 @@ from jrqp.status import Status
 # Below this ξ, Powell's relaxation is getting nowhere, and the worst violation is minimised instead.
 RESTORE_BELOW = 0.05
 WHOLE_XI = 0.999
+# Restoration ends when a step would remove no more than this share of the violation. The objective
+# need not have settled, so the KKT residual is only held above the objective's part in it.
+LEAST_VIOLATION_XI = 1e-5
+LEAST_VIOLATION_KKT = 10 / RESTORATION_WEIGHT
 
 
 def _blank_memory(program: Program, x: Point, options: Options) -> Memory:
@@ -147,7 +151,12 @@ def _status(state: State, plan: _Plan) -> Int[Array, ""]:
     stationary = plan.sound & (plan.verdict.kkt <= tol)
     stuck = state.pi > step_control.LARGEST_PI
     no_way_back = (state.iterations == 0) | stuck
-    least_violating = (stationary & (plan.proposal.xi <= tol**0.5)) | stuck
+    level = (
+        plan.sound
+        & (plan.verdict.kkt <= LEAST_VIOLATION_KKT)
+        & (plan.proposal.xi <= LEAST_VIOLATION_XI)
+    )
+    least_violating = (level & state._memory.curved) | stuck
     in_order = (
         (Status.CONVERGED, stationary & feasible & ~restoring),
         (Status.SINGULAR, plan.defined & plan.reduction.factor.singular & no_way_back),

@@ -74,7 +74,11 @@ def search(
     merit_here = here.f + weights @ excess_here
     descent = jnp.concatenate(reduction.gradient) @ jnp.concatenate(step)
     slope = jnp.minimum(descent - xi * (merit_here - here.f) - reward, 0)
-    best = merit_here <= watchdog.best_objective + weights @ watchdog.best_excess
+    goal = jnp.where(restoring, allowance, here.f)
+    best_penalty = weights @ watchdog.best_excess
+    best = jnp.where(
+        restoring, goal <= watchdog.best_goal, merit_here <= watchdog.best_goal + best_penalty
+    )
     since = jnp.where(best, 0, watchdog.steps_since)
     noise = 100 * epsilon() * (jnp.abs(here.f) + units.f)
 
@@ -83,7 +87,7 @@ def search(
         levels = evaluate(program, advance(program, reduction.x, step, length))
         merit = levels.f + weights @ excess(levels, allowance * (1 - length * xi)) - length * reward
         rise, lagrangian_rise = merit - merit_here, levels.f + pull(levels) - here.f - pull_here
-        relaxed = (since < RELAXED_STEPS) & ~restoring & (lagrangian_rise < 0) & (rise < units.f)
+        relaxed = (since < RELAXED_STEPS) & (lagrangian_rise < 0) & (rise < units.f)
         accepted = ((rise <= SUFFICIENT_DECREASE * length * slope + noise) | relaxed) & (
             rise > -jnp.inf
         )
@@ -100,5 +104,5 @@ def search(
         jnp.where(accepted, length, 0),
         objective,
         jnp.where((forecast < -noise) & ~restoring, lagrangian_rise / forecast, 1),
-        Watchdog(weights, *select(best, (here.f, excess_here), watchdog[1:3]), since + 1),
+        Watchdog(weights, *select(best, (goal, excess_here), watchdog[1:3]), since + 1),
     )

@@ -62,10 +62,10 @@ class Levels(NamedTuple):
 
 
 class Watchdog(NamedTuple):
-    """The weights ν of the merit function; and f, |g| and max(0, h) at the best point so far."""
+    """The weights ν of the merit function; and the goal, |g| and max(0, h) at the best point so far."""
 
     weights: Float[Array, "u+limits"]
-    best_objective: Scalar
+    best_goal: Scalar  # f or, while restoring, the violation
     best_excess: Float[Array, "u+limits"]
     steps_since: Int[Array, ""]
 

@@ -70,11 +70,10 @@ def read_control(lines: Sequence[Line]) -> Control:
                 value in ("200", "DESOPT"),
             )
         elif _is(word, "SUBCASE") and word != "SUBCOM":
-            if any(subcase.name == str(_number(value, word, line)) for subcase in subcases[1:]):
+            label = str(_number(value, word, line))
+            if any(subcase.name == label for subcase in subcases[1:]):
                 raise ModelError(f"{line.place}: SUBCASE {value} is repeated")
-            subcases.append(
-                Subcase(str(int(value)), subcases[0].analysis, dict(subcases[0].choices))
-            )
+            subcases.append(Subcase(label, subcases[0].analysis, dict(subcases[0].choices)))
         elif _is(word, "TITLE") and not title:
             title = " ".join(line.text.partition("$")[0].partition("=")[2].split())
         elif _is(word, "ANALYSIS"):
