@@ -15,6 +15,9 @@ from benchmarks.truss import Truss
 
 Peer = Callable[[np.ndarray], np.ndarray]
 
+# MMA can take minutes. Stopping it only makes its time look better.
+MOST_SECONDS = 1.0
+
 
 class _Nested:
     """The problem in x = sizes / scale, with one factorisation for each design."""
@@ -86,6 +89,7 @@ def nlopt_peer(algorithm: str, truss: Truss) -> Peer:
         optimiser.set_upper_bounds(np.minimum(truss.upper / nested.scale, 100))
         optimiser.set_ftol_rel(1e-8)
         optimiser.set_maxeval(300)
+        optimiser.set_maxtime(MOST_SECONDS)
         optimiser.set_exceptions_enabled(False)
         return optimiser.optimize(np.maximum(1, truss.lower / nested.scale)) * nested.scale
 
@@ -138,7 +142,10 @@ def ipopt(truss: Truss) -> Peer:
             lbx=np.r_[truss.lower / size_unit, -unbounded],
             ubx=np.r_[truss.upper / size_unit, unbounded],
         )
-        return np.array(result["x"]).ravel()[: len(size_unit)] * size_unit
+        # IPOPT relaxes bounds a little.
+        return np.clip(
+            np.array(result["x"]).ravel()[: len(size_unit)] * size_unit, truss.lower, truss.upper
+        )
 
     return solve
 

@@ -1,6 +1,6 @@
 """jrqp beside its peers, on the same problems in the same run. A time counts only if the answers are right.
 
-With no argument every part runs, which takes about a quarter of an hour.
+With no argument every part runs, which takes about ten minutes.
 """
 
 import argparse
@@ -74,7 +74,7 @@ def small_trusses() -> None:
             ],
         }
         for label, make in PEERS.items():
-            count = 100 if "SLSQP" in label else 12
+            count = {"NLopt MMA": 1, "IPOPT": 6}.get(label, 60)
             runs[label] = lambda peer=make(truss), some=loads[:count]: [
                 peer(forces) for forces in some
             ]  # noqa: B008

@@ -26,6 +26,11 @@ def is_traced(tree: PyTree) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def under_transformation(*trees: PyTree) -> bool:
+    """Whether these values, or any computed from them, would be traced. Under `jit` even constants are."""
+    return is_traced((trees, jax.device_put(np.float32(0)) + 0))
+
+
 def is_affine(function: Callable[..., PyTree], *example: PyTree) -> bool:
     """Whether tracing proves that the Jacobian of `function` is the same at every point."""
 

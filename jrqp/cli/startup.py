@@ -9,17 +9,12 @@ from typing import Any
 import jax
 from platformdirs import user_cache_path
 
+from jrqp.compilation import compiler_options
 from jrqp.linalg.threads import lapack_threads
 from jrqp.structure.model import Model
 
 # Up to this many elements times variables times starts, compiling takes far longer than solving.
-LIGHT_WORK = 2_000_000
-
-# Tried in turn, since JAX releases differ in the options that they know.
-_LIGHT_OPTIONS: tuple[dict[str, Any], ...] = (
-    {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False},
-    {"xla_backend_optimization_level": 0},
-)
+LIGHT_WORK = 1_000_000
 
 
 def configure_jax() -> None:
@@ -41,15 +36,7 @@ def configure_jax() -> None:
 
 def run_once(function: Callable[..., Any], model: Model, *arguments: Any, repeats: int = 1) -> Any:
     """`function(model, *arguments)` as one program, with NumPy leaves."""
-    lowered = jax.jit(function).lower(model, *arguments)
-    light = len(model.elements) * (len(model.groups) + len(model.shapes)) * repeats <= LIGHT_WORK
-    for options in _LIGHT_OPTIONS if light and jax.default_backend() == "cpu" else ():
-        try:
-            compiled = lowered.compile(compiler_options=options)
-            break
-        except jax.errors.JaxRuntimeError:
-            continue
-    else:
-        compiled = lowered.compile()
+    heavy = len(model.elements) * (len(model.groups) + len(model.shapes)) * repeats > LIGHT_WORK
+    compiled = jax.jit(function, compiler_options=compiler_options(optimise=heavy))
     with lapack_threads(1):
         return jax.device_get(compiled(model, *arguments))

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike
 
-from jrqp.autodiff import is_traced
+from jrqp.autodiff import is_traced, under_transformation
 from jrqp.design.lanes import Lanes, PlanName, choose_plan, solve_concrete, solve_traced
 from jrqp.design.optimize import check_optimizable, optimize, read_settings, read_warm_start
 from jrqp.design.result import Design
@@ -55,9 +55,9 @@ def optimize_batch(
     lanes = lanes._replace(warm=_read_warm_starts(model, warm_start, lanes.size))
     settings = read_settings(**options)
     chosen = choose_plan(model, settings, lanes.size, plan, chunk)
-    # Under jit, even arithmetic on constants is traced. A user's function may close over a traced value, and only tracing it would show.
+    # A user's function may close over a traced value, and only tracing it would show.
     if (
-        is_traced((model, lanes, model.lower + 0))
+        under_transformation(model, lanes)
         or settings.objective
         or settings.limits
         or not lanes.size

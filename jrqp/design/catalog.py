@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jrqp.autodiff import is_traced
+from jrqp.autodiff import under_transformation
 from jrqp.design.lanes import Lanes, choose_plan, solve_concrete
 from jrqp.design.result import Design
 from jrqp.design.solve import Settings, WarmStart, solve
@@ -55,8 +55,7 @@ def search_catalog(
     progress: Callable[[int, int], None] | None,
 ) -> Design:
     """The lightest design found whose sizes are in their catalogs."""
-    # Under jit, even arithmetic on constants is traced.
-    if is_traced((model, warm, model.lower + 0)):
+    if under_transformation(model, warm):
         raise ModelError(
             "a catalog search is driven from Python, so it cannot run under jit, vmap or grad; "
             "use model.replace(catalog=None) for the continuous problem"

@@ -16,6 +16,7 @@ from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Int
 
+from jrqp.compilation import top_level_jit
 from jrqp.design.result import Design
 from jrqp.design.solve import SEARCH_RESULT, Settings, WarmStart, solve
 from jrqp.linalg.threads import cores, lapack_threads
@@ -127,9 +128,11 @@ def solve_concrete(model: Model, lanes: Lanes, settings: Settings, plan: Plan) -
             with jax.enable_x64(x64):
                 chunk = jax.tree.map(lambda leaf: leaf[padded], lanes)
                 if plan.name == "loop":
-                    designs = _looped(placed, chunk, np.int32(len(places)), settings)
+                    designs = top_level_jit(_looped, 3)(
+                        placed, chunk, np.int32(len(places)), settings
+                    )
                 else:
-                    designs = _vmapped(placed, chunk, np.int32(pause), settings)
+                    designs = top_level_jit(_vmapped, 3)(placed, chunk, np.int32(pause), settings)
                 return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(places)], designs)
         finally:
             idle.put((device, placed))
@@ -165,7 +168,6 @@ def solve_concrete(model: Model, lanes: Lanes, settings: Settings, plan: Plan) -
     return results
 
 
-@partial(jax.jit, static_argnums=3)
 def _looped(model: Model, chunk: Lanes, count: Int[Array, ""], settings: Settings) -> Design:
     def solve_one(place: Int[Array, ""] | int) -> Design:
         return _solve_lane(model, jax.tree.map(lambda leaf: leaf[place], chunk), settings)
@@ -182,6 +184,5 @@ def _looped(model: Model, chunk: Lanes, count: Int[Array, ""], settings: Setting
     return lax.fori_loop(jnp.int32(0), count, fill, blank)
 
 
-@partial(jax.jit, static_argnums=3)
 def _vmapped(model: Model, chunk: Lanes, pause: Int[Array, ""], settings: Settings) -> Design:
     return jax.vmap(lambda lane: _solve_lane(model, lane, settings, pause))(chunk)

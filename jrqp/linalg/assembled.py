@@ -76,5 +76,5 @@ class Assembled(NamedTuple):
             offset = row // width - column // width
             inside = (row < self.size) & (column < self.size) & (offset >= 0)
             place = (row * kept + offset) * width + column % width
-            total = scatter(total, place * inside + total.size * ~inside, values)
+            total = scatter(total, jnp.where(inside, place, total.size), values)
         return total.reshape(blocks, width, kept, width)
