@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -38,6 +39,11 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = jax.block_until_ready(function())
     return time.perf_counter() - start, result
+
+
+def one_by_one(solve: Callable, loads: np.ndarray) -> list[np.ndarray]:
+    """The sizes for each of the loads, each waited for."""
+    return [np.asarray(solve(forces)) for forces in loads]
 
 
 def share_right(truss: Truss, loads: np.ndarray, sizes: Any, lightest: np.ndarray) -> float:
@@ -69,15 +75,11 @@ def small_trusses() -> None:
             "batch": lambda model=model, loads=loads: (
                 jrqp.optimize_batch(model, {"forces": loads}).sizes
             ),
-            "single": lambda solve=solve, loads=loads: [
-                np.asarray(solve(forces)) for forces in loads[:400]
-            ],
+            "single": partial(one_by_one, solve, loads[:400]),
         }
         for label, make in PEERS.items():
             count = {"NLopt MMA": 1, "IPOPT": 6}.get(label, 60)
-            runs[label] = lambda peer=make(truss), some=loads[:count]: [
-                peer(forces) for forces in some
-            ]  # noqa: B008
+            runs[label] = partial(one_by_one, make(truss), loads[:count])
         rounds = [{label: timed(run) for label, run in runs.items()} for _ in range(ROUNDS)]
         sizes = {label: np.asarray(result) for label, (_, result) in rounds[0].items()}
         each = {
@@ -215,7 +217,8 @@ def start_up() -> None:
             )
     base, first, later = np.median(rounds, axis=0)
     print(
-        f"x + 1: {base:.2f} s; first run {first:.2f} s ({first / base:.1f}x); later runs {later:.2f} s ({later / base:.1f}x)"
+        f"x + 1: {base:.2f} s; first run {first:.2f} s ({first / base:.1f}x); later "
+        f"runs {later:.2f} s ({later / base:.1f}x)"
     )
 
 

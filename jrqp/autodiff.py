@@ -26,9 +26,14 @@ def is_traced(tree: PyTree) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+@jax.jit
+def _constant() -> Array:
+    return jnp.zeros((), jnp.int32)
+
+
 def under_transformation(*trees: PyTree) -> bool:
     """Whether these values, or any computed from them, would be traced. Under `jit` even constants are."""
-    return is_traced((trees, jax.device_put(np.float32(0)) + 0))
+    return is_traced((trees, _constant()))
 
 
 def is_affine(function: Callable[..., PyTree], *example: PyTree) -> bool:

@@ -18,7 +18,9 @@ _UNOPTIMISED = {"xla_backend_optimization_level": 0}
 @cache
 def compiler_options(*, optimise: bool = True) -> dict[str, Any]:
     """The options that this release of JAX knows, out of those wanted."""
-    wanted = {} if jax.default_backend() != "cpu" else _QUICK | ({} if optimise else _UNOPTIMISED)
+    wanted: dict[str, Any] = (
+        {} if jax.default_backend() != "cpu" else _QUICK | ({} if optimise else _UNOPTIMISED)
+    )
     nothing = jax.jit(lambda x: x).lower(np.float32(0))
 
     def is_known(name: str) -> bool:

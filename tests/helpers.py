@@ -4,6 +4,7 @@ import contextlib
 import io
 import sys
 import warnings
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -48,7 +49,7 @@ def cantilever(count, length=100.0):
     nodes = {name: (length * int(name) / count, 0) for name in names}
     document = truss(
         nodes,
-        list(zip(names, names[1:], strict=False)),
+        list(pairwise(names)),
         {"0": ["x", "y", "rz"]},
         {names[-1]: [0, -1]},
         "beam",

@@ -51,7 +51,10 @@ def test_it_works_where_the_cache_cannot_be_written(tmp_path):
 def test_help_needs_no_jax_and_importing_changes_no_setting():
     run = in_new_process("-X", "importtime", "-m", "jrqp", "optimize", "--help")
     assert run.returncode == 0 and "--starts" in run.stdout and "jax" not in run.stderr
-    code = "import jax; old = dict(jax.config.values); from jrqp import *; assert all(jax.config.values[k] == v for k, v in old.items())"
+    code = (
+        "import jax; old = dict(jax.config.values); from jrqp import *; assert all(jax.config.values[k] "
+        "== v for k, v in old.items())"
+    )
     assert in_new_process("-c", code).returncode == 0
 
 

@@ -41,7 +41,7 @@ def test_an_unbraced_square_at_any_angle(degrees):
 
 
 def test_mechanisms_in_frames_and_large_models():
-    with pytest.raises(ModelError, match="mechanism.*node '0' turns"):
+    with pytest.raises(ModelError, match=r"mechanism.*node '0' turns"):
         jrqp.load(changed(cantilever(2), "supports", {"0": ["x", "y"]}))
     document = roof(10, 1)
     document["nodes"]["loose"] = [1, 1, 9]
@@ -176,7 +176,7 @@ def test_a_membrane_with_no_area(corner, message):
 def test_no_density_can_be_analysed_but_not_optimised():
     model = jrqp.load(changed(bracket(), "materials.metal.density", None))
     assert jrqp.analyze(model).stresses[0, 0] == pytest.approx(-100)
-    with pytest.raises(ModelError, match="materials.metal.density: is missing"):
+    with pytest.raises(ModelError, match=r"materials.metal.density: is missing"):
         jrqp.optimize(model)
 
 

@@ -52,7 +52,8 @@ def test_agrees_with_pynastran(seed, size, double, tmp_path):
     )
     main = tmp_path / "main.bdf"
     main.write_text(
-        "SOL 101\nCEND\nSPC = 3\nLOAD = 12\nSUBCASE 4\nSUBCASE 6\n  LOAD = 10\nBEGIN BULK\nINCLUDE 'bulk.inc'\nENDDATA\n"
+        "SOL 101\nCEND\nSPC = 3\nLOAD = 12\nSUBCASE 4\nSUBCASE 6\n  LOAD = 10\n"
+        "BEGIN BULK\nINCLUDE 'bulk.inc'\nENDDATA\n"
     )
     theirs, ours = BDF(debug=None), load_quietly(main)
     theirs.read_bdf(str(main))
@@ -129,7 +130,10 @@ def test_a_deck_for_analysis_takes_its_limits_from_flags(tmp_path):
 
 
 def test_limits_catalogs_masses_and_defaults(tmp_path):
-    more = "DDVAL,5,1.,THRU,2.,BY,.5,9.\nDRESP1,4,F,FREQ,,,1\nDCONSTR,8,4,3.\nCMASS2,20,4.,3,1\nCMASS2,21,4.,3,2\nPARAM,WTMASS,.5\nENDDATA"
+    more = (
+        "DDVAL,5,1.,THRU,2.,BY,.5,9.\nDRESP1,4,F,FREQ,,,1\nDCONSTR,8,4,3.\nCMASS2,20,4.,3,1\n"
+        "CMASS2,21,4.,3,2\nPARAM,WTMASS,.5\nENDDATA"
+    )
     model = load_quietly(edited(tmp_path, ("ENDDATA", more), ("TIE,2.,.1,50.", "TIE,2.,.1,50.,,5")))
     assert (
         model.catalog.tolist() == [[1, 1.5, 2, 9]]

@@ -17,7 +17,8 @@ BAD_INPUT = 2
 
 app = typer.Typer(
     help="Find the lightest structure that carries its loads.",
-    epilog=f"Exit status: 0 for success, 1 for no converged design, 2 for bad input.\n\nGallery: {', '.join(gallery.names())}.",
+    epilog="Exit status: 0 for success, 1 for no converged design, 2 for bad input.\n\n"
+    f"Gallery: {', '.join(gallery.names())}.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 
 from jrqp.cli.overrides import Overrides
-from jrqp.cli.startup import configure_jax, run_once
+from jrqp.cli.startup import configure_jax, optimize_once, run_once
 from jrqp.design import summary
 from jrqp.design.optimize import check_optimizable
 from jrqp.design.optimize import optimize as find_design
@@ -47,9 +47,7 @@ def optimize(
     with source.locating():
         check_optimizable(model)
     if model.catalog is None:
-        design = run_once(
-            partial(find_design, history=True, **options), model, repeats=options["starts"]
-        )
+        design = optimize_once(model, options)
     else:
         with _progress_bar("catalog search") as progress:
             design = jax.device_get(find_design(model, history=True, progress=progress, **options))

@@ -55,13 +55,7 @@ def optimize_batch(
     lanes = lanes._replace(warm=_read_warm_starts(model, warm_start, lanes.size))
     settings = read_settings(**options)
     chosen = choose_plan(model, settings, lanes.size, plan, chunk)
-    # A user's function may close over a traced value, and only tracing it would show.
-    if (
-        under_transformation(model, lanes)
-        or settings.objective
-        or settings.limits
-        or not lanes.size
-    ):
+    if under_transformation(model, lanes) or settings.has_own_functions or not lanes.size:
         return solve_traced(model, lanes, settings, chosen)
     designs: Design = jax.device_put(solve_concrete(model, lanes, settings, chosen))
     return designs

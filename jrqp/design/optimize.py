@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jrqp.autodiff import is_traced
+from jrqp.autodiff import is_traced, under_transformation
+from jrqp.compilation import top_level_jit
 from jrqp.design.catalog import search_catalog
 from jrqp.design.result import Design
 from jrqp.design.solve import Settings, WarmStart, multipliers_of, solve, variables_of
@@ -68,11 +69,14 @@ def optimize(
     if model.catalog is not None:
         check_count("budget", budget, 1)
         return search_catalog(model, warm, settings, budget, progress)
-    if model._topology.is_banded and not is_traced((model, warm)):
-        with lapack_threads(1):
-            design: Design = jax.block_until_ready(solve(model, warm, settings))
-            return design
-    return solve(model, warm, settings)
+    if settings.has_own_functions or under_transformation(model, warm):
+        return solve(model, warm, settings)
+    compiled: Callable[..., Design] = top_level_jit(solve, 2)
+    if not model._topology.is_banded:
+        return compiled(model, warm, settings)
+    with lapack_threads(1):
+        design: Design = jax.block_until_ready(compiled(model, warm, settings))
+        return design
 
 
 def read_settings(

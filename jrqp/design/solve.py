@@ -42,6 +42,11 @@ class Settings:
     objective: OfResponse | None = None
     limits: OfResponse | None = None
 
+    @property
+    def has_own_functions(self) -> bool:
+        """Whether a user's function is in play. It may close over a traced value that nothing else shows."""
+        return self.objective is not None or self.limits is not None
+
 
 class WarmStart(NamedTuple):
     """The variables to start from, and their multipliers if known."""
@@ -118,7 +123,7 @@ def _search(
     x = Point(state.a, jnp.where(stands, u, jnp.nan))
     violation, row = worst_limit(program.limits.value(x))
     status = jnp.where(
-        state.converged & ~(violation <= 2 * settings.options.tolerance),
+        state.converged & ~(violation <= settings.options.tolerance),
         Status.STALLED,
         state.status,
     )

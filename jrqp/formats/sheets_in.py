@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from jrqp.errors import ModelError, suggest
@@ -190,7 +191,7 @@ def _setting(key: str) -> str:
 
 
 def _put(holder: dict, path: tuple[Key, ...], value: Any) -> None:
-    for key, below in zip(path, path[1:], strict=False):
+    for key, below in pairwise(path):
         holder = holder.setdefault(key, _Slots() if isinstance(below, int) else {})
     if holder.get(path[-1]) not in (None, {}, 0):
         raise ValueError("another column gives this value too")

@@ -101,7 +101,8 @@ def _materials_and_groups(
     for material, sharing in users.items():
         for key in allowables:
             if key in sharing[0] and all(group.get(key) == sharing[0][key] for group in sharing):
-                materials[material][key] = [group.pop(key) for group in sharing][0]
+                for group in sharing:
+                    materials[material][key] = group.pop(key)
     return materials, groups
 
 

@@ -1,5 +1,6 @@
 """One view of a structure on matplotlib axes, in the plane or in space."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -101,7 +102,7 @@ class View:
         """Arrows for one case's forces and line loads, each kind to a scale of its own."""
         forces = np.asarray(self.model.forces)[case]
         crowded = np.count_nonzero(forces.any(axis=1)) > 12
-        self._arrows(self.points, forces[:, : self.topology.axes], 0.06 if crowded else 0.15)
+        self._arrows(self.points, forces[:, : self.topology.axes], 0.06 if crowded else 0.1)
         for node in np.flatnonzero(forces[:, self.topology.axes :].any(axis=1)):
             turning = r"$\circlearrowleft$" if forces[node, -1] > 0 else r"$\circlearrowright$"
             self.axes.plot(*self.points[node], marker=turning, ms=20, color=LOAD, mew=0, zorder=6)
@@ -115,9 +116,9 @@ class View:
                     np.concatenate(tips), np.tile(loads, (len(tips), 1)), 0.05, to_tip=True
                 )
 
-    def finish(self, title: str) -> None:
-        """Frame all that was drawn, to equal scales."""
-        covered = np.concatenate(self._covered)
+    def finish(self, title: str, beside: Sequence["View"]) -> None:
+        """Frame all that was drawn in the views `beside` each other, so that they share one scale."""
+        covered = np.concatenate([points for view in beside for points in view._covered])
         low, high = (
             covered.min(axis=0) - 0.04 * self.extent,
             covered.max(axis=0) + 0.04 * self.extent,
@@ -128,7 +129,7 @@ class View:
         self.axes.set_title(title, fontsize=10, parse_math=False)
         self.axes.set_axis_off()
         if self.spatial:
-            self.axes.set_box_aspect(high - low, zoom=1.2)
+            self.axes.set_box_aspect(high - low, zoom=1.2 if np.argmax(high - low) < 2 else 0.98)
             self.axes.view_init(elev=20, azim=-58)
         else:
             self.axes.set_aspect("equal")

@@ -28,11 +28,13 @@ footer { color: #666; font-size: 13px; margin-top: 2rem }
 """
 
 _CONVENTIONS = (
-    "Forces and displacements are positive along the global axes; moments and rotations are positive counter-clockwise.",
+    "Forces and displacements are positive along the global axes; moments and "
+    "rotations are positive counter-clockwise.",
     "Reactions are the forces that the supports put on the structure.",
     "Stress is positive in tension. A beam shows its largest fibre stress, and a membrane von Mises' stress.",
     "Violation is the worst of use / allowed − 1. A saving is in weight, to first order.",
-    "Line width grows as the square root of a member's size. A square is a clamp, a filled triangle a pin, and an open one a roller.",
+    "Line width grows as the square root of a member's size. A square is a clamp, "
+    "a filled triangle a pin, and an open one a roller.",
 )
 
 

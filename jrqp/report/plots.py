@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.backend_bases import FigureCanvasBase
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -88,42 +88,48 @@ def draw(
         parse_math=False,
     )
 
-    view = View(rows[0], grid[0], model, points)
+    panels = [View(rows[0], grid[place], model, points) for place in range(views)]
     sizes = np.zeros(len(model.elements))
     for block in topology.blocks:
         sizes[block.elements] = variables[block.groups]
-    _draw_members(view, sizes * (1 if model.scale is None else np.asarray(model.scale)), analysis)
+    _draw_members(panels, sizes * (1 if model.scale is None else np.asarray(model.scale)), analysis)
+    titles = ["Sizes and supports"]
     if shown is not None:
-        view.loads(shown)
-        name = printable(model.cases[shown])
-        _draw_deflection(
-            View(rows[0], grid[1], model, points), moves[shown], float(largest[shown]), name
-        )
-    view.finish(
-        "Sizes and supports" if shown is None else f"Sizes, supports, and loads of case {name}"
-    )
+        panels[0].loads(shown)
+        name, length = printable(model.cases[shown]), printable(model.units.get("length", ""))
+        factor = _draw_deflection(panels[1], moves[shown], float(largest[shown]))
+        titles = [
+            f"Sizes, supports, and loads of case {name}",
+            f"Deflection × {factor:g} in case {name}: at most {largest[shown]:.3g} {length}",
+        ]
+    for panel, title in zip(panels, titles, strict=True):
+        panel.finish(title, panels)
     if history is not None:
         _draw_convergence(rows[1], history, unit)
     return figure
 
 
-def _draw_members(view: View, sizes: np.ndarray, analysis: Analysis) -> None:
-    used = np.nan_to_num(analysis.utilization)
+def _draw_members(panels: list[View], sizes: np.ndarray, analysis: Analysis) -> None:
+    view, used = panels[0], np.nan_to_num(analysis.utilization)
     # Where no stress is limited, colour has only the size to show.
     values, label = (used, "allowable stress used") if used.any() else (sizes, "size")
-    colours = colormaps["viridis"].with_extremes(over="#d62728")
+    # Viridis without its last yellow, which is faint on white.
+    colours = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256))).with_extremes(
+        over="#d62728"
+    )
     top = 1.001 if used.any() else values.max()
     drawn = view.members(sizes, values, cmap=colours, norm=Normalize(0, top))
     view.supports()
     bar = view.axes.figure.colorbar(
-        drawn, ax=view.axes, location="bottom", shrink=0.55, aspect=35, pad=0.02,
+        drawn, ax=[panel.axes for panel in panels], location="bottom", shrink=0.35, aspect=35, pad=0.02,
         extend="max" if values.max() > top else "neither", format=PercentFormatter(1) if used.any() else None,
     )  # fmt: skip
     bar.set_label(label, fontsize=9)
     bar.ax.tick_params(labelsize=8)
 
 
-def _draw_deflection(view: View, moves: np.ndarray, largest: float, case: str) -> None:
+def _draw_deflection(view: View, moves: np.ndarray, largest: float) -> float:
+    """Returns the magnification."""
     # A beam may bend a lot between nodes that hardly move.
     turning = np.abs(moves[:, view.topology.axes :]).max(initial=0) * view.extent / 8
     factor = (
@@ -135,8 +141,7 @@ def _draw_deflection(view: View, moves: np.ndarray, largest: float, case: str) -
     view.outline(None, colors=FAINT, linewidths=0.7 * width)
     view.outline(factor * moves, colors=BLUE, linewidths=width)
     view.supports()
-    unit = printable(view.model.units.get("length", ""))
-    view.finish(f"Deflection × {factor:g} in case {case}: at most {largest:.3g} {unit}")
+    return factor
 
 
 def _draw_convergence(row: Any, history: Any, unit: str) -> None:

@@ -45,11 +45,12 @@ def judge(
     response = jnp.abs(x.u) + jnp.abs(reduction.follow) @ jnp.append(units.a, 0) * 1e-3
     imbalance = jnp.max(jnp.abs(reduction.u0), initial=0) / jnp.max(response, initial=tiny())
 
+    # Half the tolerance leaves room for the rounding of a fresh analysis.
     rounding = 100 * epsilon() * proposal.row_lengths
     on_bound = jnp.minimum(-to_lower, to_upper) <= tol
     return Verdict(
         kkt=jnp.maximum(jnp.maximum(stationarity, complementarity), imbalance),
-        feasible=jnp.ones_like(room) @ jnp.maximum(-room - jnp.maximum(tol, rounding), 0) == 0,
+        feasible=jnp.ones_like(room) @ jnp.maximum(-room - jnp.maximum(tol / 2, rounding), 0) == 0,
         bound_multipliers=jnp.where(on_bound & (proposal.bound_multipliers != 0), -gradient, 0),
     )
 

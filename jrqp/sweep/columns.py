@@ -17,7 +17,10 @@ Path = tuple[str | int, ...]
 # Any number in a model may be set to either, as far as the schema is concerned.
 _PROBES = (0.25, 0.375)
 _COMPONENTS = {"x": 0, "y": 1, "z": 2, "rz": 2, "moment": 2}
-_OPTIONAL_KEYS = ("density", "nu", "tension", "compression", "min", "max", "start", "buckling", "scale", "factor", "offset", "mass_factor", "forces", "gravity", "line_loads", "masses")  # fmt: skip
+_OPTIONAL_KEYS = (
+    "density", "nu", "tension", "compression", "min", "max", "start", "buckling", "scale",
+    "factor", "offset", "mass_factor", "forces", "gravity", "line_loads", "masses",
+)  # fmt: skip
 _LOADS = ("forces", "line_loads", "gravity")
 
 

@@ -56,7 +56,8 @@ class Table:
         self.headers = list(self._columns.values())
         if not any(map(_NAMES_A_NUMBER.match, self.headers)):
             raise ModelError(
-                f"{self.place}: no header names a number in the model, such as materials.steel.E or load_cases.wind.factor"
+                f"{self.place}: no header names a number in the model, such as "
+                "materials.steel.E or load_cases.wind.factor"
             )
 
         numeric = (

@@ -84,7 +84,8 @@ def read_nastran(path: Path) -> Source:
     }
     if (coupled := bulk.parameters.get("COUPMASS")) and coupled.real(1, "its value") > 0:
         note(
-            f"{coupled.line.place}: PARAM COUPMASS is not followed: masses are lumped, so frequencies differ a little from Nastran's"
+            f"{coupled.line.place}: PARAM COUPMASS is not followed: masses are "
+            "lumped, so frequencies differ a little from Nastran's"
         )
     bulk.note_skipped(path)
 

@@ -7,10 +7,17 @@ from typing import NamedTuple
 from jrqp.errors import ModelError
 from jrqp.formats.nastran.lines import Line
 
-_SOLUTIONS = {"101": "STATICS", "SESTATIC": "STATICS", "SESTATICS": "STATICS", "1": "STATICS", "103": "MODES", "SEMODES": "MODES", "3": "MODES", "200": "STATICS", "DESOPT": "STATICS"}  # fmt: skip
+_SOLUTIONS = {
+    "101": "STATICS", "SESTATIC": "STATICS", "SESTATICS": "STATICS", "1": "STATICS",
+    "103": "MODES", "SEMODES": "MODES", "3": "MODES", "200": "STATICS", "DESOPT": "STATICS",
+}  # fmt: skip
 _SELECTING = ("LOAD", "SPC", "METHOD", "DESSUB", "DESGLB", "DESOBJ")
 # Commands that would change the answer. Any other only asks for output.
-_REFUSED = ("MPC", "TEMPERATURE", "DEFORM", "SUBCOM", "SUBSEQ", "SYMCOM", "SYMSEQ", "SYM", "K2GG", "M2GG", "P2G", "K2PP", "M2PP", "NSM", "STATSUB", "SUPORT1", "SUPORT", "DLOAD", "CLOAD", "LOADSET", "DESVAR", "BCONTACT", "BCSET", "BGSET", "BOLTLD", "MFLUID", "NLPARM", "MODTRAK")  # fmt: skip
+_REFUSED = (
+    "MPC", "TEMPERATURE", "DEFORM", "SUBCOM", "SUBSEQ", "SYMCOM", "SYMSEQ", "SYM", "K2GG",
+    "M2GG", "P2G", "K2PP", "M2PP", "NSM", "STATSUB", "SUPORT1", "SUPORT", "DLOAD", "CLOAD",
+    "LOADSET", "DESVAR", "BCONTACT", "BCSET", "BGSET", "BOLTLD", "MFLUID", "NLPARM", "MODTRAK",
+)  # fmt: skip
 
 
 class Choice(NamedTuple):

@@ -48,7 +48,8 @@ class Deck:
         self._length += len(text)
         if self._length > LARGEST_FILE or len(self.files) > MOST_INCLUDES:
             raise ModelError(
-                f"{self.files[0]}: includes more than the limit of {MOST_INCLUDES:,} files or {LARGEST_FILE // 2**20} MiB"
+                f"{self.files[0]}: includes more than the limit of {MOST_INCLUDES:,} "
+                f"files or {LARGEST_FILE // 2**20} MiB"
             )
         lines = (
             Line(t, path, n)

@@ -24,7 +24,9 @@ def default_subcases(bulk: Bulk) -> list[Subcase]:
         raise [*supports.values()][1][0].refuse(
             "there are several sets of supports, and no case control to choose one"
         )
-    shared = {"SPC": Choice(number, cards[0].line) for number, cards in supports.items()}
+    shared = {}
+    for number, cards in supports.items():
+        shared["SPC"] = Choice(number, cards[0].line)
     subcases = [
         Subcase(str(n), "STATICS", shared | {"LOAD": Choice(n, card.line)})
         for n, card in loads.items()
@@ -43,7 +45,8 @@ def read_supports(bulk: Bulk, grids: Grids, subcases: list[Subcase]) -> dict[str
         if supports != first[1]:
             line = (subcase.choices.get("SPC") or first[0].choices["SPC"]).line
             raise ModelError(
-                f"{line.place}: SPC: subcases {first[0].name} and {subcase.name} have different supports, which is not supported"
+                f"{line.place}: SPC: subcases {first[0].name} and {subcase.name} "
+                "have different supports, which is not supported"
             )
     return first[1]
 

@@ -64,7 +64,9 @@ def read_groups(bulk: Bulk, rods: dict[int, Rod], designs: bool) -> dict[str, Gr
         group.rods[number] = scale
     if not of_property:
         note(
-            "the deck has no design variables: each property is a group that starts at its area, may shrink to 1% of it, and has no limits until you give some"
+            "the deck has no design variables: each property is a group that starts "
+            "at its area, may shrink to 1% of it, and has no limits until you "
+            "give some"
         )
     return {name: group for name, group in groups.items() if group.rods}
 
@@ -130,7 +132,8 @@ def _design_variables(bulk: Bulk) -> tuple[dict[str, Group], dict[int, tuple[str
                 group.entry.get("catalog", [DEFAULT_LEAST * group.entry["start"]])
             )
             note(
-                f"{group.card.line.place}: DESVAR {name} has no positive lower bound, so it is given {group.entry['min']:g}"
+                f"{group.card.line.place}: DESVAR {name} has no positive lower "
+                f"bound, so it is given {group.entry['min']:g}"
             )
     return groups if of_property else {}, of_property
 
