@@ -7,13 +7,14 @@ import argparse
 import json
 import os
 import platform
-import resource
+import re
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -132,6 +133,18 @@ def derivatives() -> None:
         print(f"{name}: value and gradient cost {with_gradient / value:.2f} solves", flush=True)
 
 
+def peak_gigabytes() -> float:
+    """This process's peak memory, on Linux. `getrusage` would count its parent's too."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e6
+
+
+def arithmetic() -> None:
+    """The fastest that this machine multiplies in float64, as a limit to hold a solve against."""
+    matrix, square = jax.numpy.ones((1500, 1500)), jax.jit(lambda matrix: matrix @ matrix)
+    seconds = min(timed(lambda: square(matrix))[0] for _ in range(2 * ROUNDS))
+    print(f"a large product: {2 * 1500**3 / seconds / cores() / 1e9:.0f} Gflop/s on each core")
+
+
 def one_roof(bays: int, zones: int, solver: str) -> None:
     """Solve a roof in this process, and print the figures as JSON."""
     document = roof(bays, zones)
@@ -144,7 +157,7 @@ def one_roof(bays: int, zones: int, solver: str) -> None:
             np.asarray(design.sizes),
             {"compile": first - seconds, "steps": int(design.iterations)},
         )
-        figures["GB"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        figures["GB"] = peak_gigabytes()
     truss = Truss(document)
     if solver != "jrqp":
         peer, figures = ipopt(truss), {}
@@ -222,7 +235,13 @@ def start_up() -> None:
     )
 
 
-PARTS = {"small": small_trusses, "derivatives": derivatives, "start-up": start_up, "roofs": roofs}
+PARTS = {
+    "small": small_trusses,
+    "derivatives": derivatives,
+    "arithmetic": arithmetic,
+    "start-up": start_up,
+    "roofs": roofs,
+}
 
 
 def main() -> None:
