@@ -34,7 +34,7 @@ def sizes() -> None:
     """Plot time against model size, dense and banded, and against batch size."""
     figure = Figure(figsize=(10, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
-    for banded, spans in ((False, (4, 6, 8, 14)), (True, (4, 6, 8, 14, 36))):
+    for banded, spans in ((False, (4, 6, 8, 14)), (True, (4, 6, 8, 14, 24))):
         models = [jrqp.load(roof(bays, 2)) for bays in spans]
         forced = [
             dataclasses.replace(m, _topology=dataclasses.replace(m._topology, banded=banded))

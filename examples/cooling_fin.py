@@ -1,6 +1,7 @@
 """A problem that is no structure: the lightest fin that radiates a given heat from a cool root.
 
-The thicknesses are the independent variables, and the temperatures follow from the heat balance.
+The thicknesses between cells are the independent variables, and the heat balance gives the
+temperatures of the cells.
 """
 
 import jax
@@ -16,8 +17,8 @@ LENGTH, CONDUCTIVITY, RADIATION, HOTTEST = 0.2, 200.0, 0.9 * 5.67e-8, 350.0
 
 def heat_balance(thickness, temperature, heat):
     """For each cell, per metre of width: conduction in, less conduction and radiation out."""
-    step = LENGTH / len(thickness)
-    flow = -CONDUCTIVITY * (thickness[:-1] + thickness[1:]) / 2 * jnp.diff(temperature) / step
+    step = LENGTH / len(temperature)
+    flow = -CONDUCTIVITY * thickness * jnp.diff(temperature) / step
     radiated = 2 * RADIATION * step * temperature**4
     return jnp.append(heat, flow) - jnp.append(flow, 0) - radiated
 
@@ -32,7 +33,7 @@ FIN = jrqp.Problem(
 
 def main(cells=40, picture="cooling_fin.png"):
     def lightest(heat):
-        solution = jrqp.minimize(FIN, jnp.full(cells, 3e-3), jnp.full(cells, 300.0), heat)
+        solution = jrqp.minimize(FIN, jnp.full(cells - 1, 3e-3), jnp.full(cells, 300.0), heat)
         return solution.objective, solution
 
     slope, solution = jax.grad(lightest, has_aux=True)(220.0)
@@ -42,7 +43,7 @@ def main(cells=40, picture="cooling_fin.png"):
 
     places = 1e3 * LENGTH * (jnp.arange(cells) + 0.5) / cells
     figure, (upper, lower) = plt.subplots(2, sharex=True, figsize=(6, 4), layout="constrained")
-    half = 500 * (solution.a[:-1] + solution.a[1:]) / 2
+    half = 500 * solution.a
     upper.fill_between((places[:-1] + places[1:]) / 2, -half, half)
     upper.set(ylabel="profile (mm)", title="The lightest radiating fin")
     lower.plot(places, solution.u)

@@ -56,8 +56,8 @@ def assert_complete(folder, count):
 def test_columns_name_numbers_in_a_table_as_people_save_it(folder):
     table = (
         "Study 4;;\r\n\r\n ID ;Materials.Metal.Tension;groups.A-C.max;load_cases.1.factor;"
-        "load_cases.1.forces.C.x;nodes.B[1]\r\n"
-        "base;25;50;1;0;100\r\n;;\r\n=half;12,5;50;0,5;100;100\r\ntall;25;50;1;0;200\r\n"
+        "load_cases.1.forces.C.x;nodes.B[1];Remarks\r\n"
+        "base;25;50;1;0;100;checked\r\n;;\r\n=half;12,5;50;0,5;100;100\r\ntall;25;50;1;0;200\r\n"
         "weak;25;1;1;0;100\r\nwrong;-1;50;1;0;100\r\n"
     )
     run, rows = sweep(folder, table.encode("utf-16")), results(folder)

@@ -13,7 +13,7 @@ from jrqp.structure.ordering import narrow_order
 
 Names = tuple[str, ...]
 
-# From this many unknowns on, the banded factorisation is the faster: see benchmarks/scaling.py.
+# From this many unknowns on, bands halve the time of a solve: see benchmarks/scaling.py.
 BANDED_FROM = 300
 NARROWEST_BAND = 16
 

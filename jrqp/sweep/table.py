@@ -19,6 +19,7 @@ from jrqp.formats.cells import (
     read_number,
 )
 from jrqp.formats.files import check_readable
+from jrqp.formats.sheets import REMARKS
 
 HEADER_WITHIN = 20
 LABELS = ("id", "name", "label")
@@ -52,7 +53,12 @@ class Table:
         self.label = next(
             (column for column, name in named.items() if header_key(name) in LABELS), None
         )
-        self._columns = {column: name for column, name in named.items() if column != self.label}
+        self._columns = {
+            column: name
+            for column, name in named.items()
+            if column != self.label and header_key(name) not in REMARKS
+        }
+        self._named = named.keys()
         self.headers = list(self._columns.values())
         if not any(map(_NAMES_A_NUMBER.match, self.headers)):
             raise ModelError(
@@ -64,7 +70,7 @@ class Table:
             cell
             for row in self._rows()
             for column, cell in enumerate(row.cells)
-            if column != self.label
+            if column in self._columns
         )
         self._mark = decimal_mark(numeric, self._file.usual_mark)
         digest, self.length = (
@@ -96,7 +102,7 @@ class Table:
     def _numbers(self, row: Row) -> list[float]:
         place, numbers = f"{self._file.path}, row {row.number}", []
         for column, cell in enumerate(row.cells):
-            if column not in self._columns and column != self.label and not is_blank(cell):
+            if column not in self._named and not is_blank(cell):
                 raise ModelError(f"{place}: {cell[:40]!r} is in a column with no header")
         for column, header in self._columns.items():
             if column >= len(row.cells) or is_blank(row.cells[column]):
