@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -95,7 +96,7 @@ def as_deck(document: dict) -> str:
 
 
 def reading() -> None:
-    """The time and the peak of Python's and NumPy's memory to load a model, checks included."""
+    """The CPU time and the peak of Python's and NumPy's memory to load a model, checks included."""
     for bays in (35, 112):
         with tempfile.TemporaryDirectory() as folder:
             document, files = (
@@ -108,7 +109,9 @@ def reading() -> None:
             for file in files[1:3]:
                 jrqp.save(model, file)
             for file in files:
-                seconds, _ = timed(partial(jrqp.load, file))
+                start = time.process_time()
+                jrqp.load(file)
+                seconds = time.process_time() - start
                 tracemalloc.start()
                 jrqp.load(file)
                 peak, count = tracemalloc.get_traced_memory()[1], len(model.elements)

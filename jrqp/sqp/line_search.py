@@ -88,9 +88,8 @@ def search(
         merit = levels.f + weights @ excess(levels, allowance * (1 - length * xi)) - length * reward
         rise, lagrangian_rise = merit - merit_here, levels.f + pull(levels) - here.f - pull_here
         relaxed = (since < RELAXED_STEPS) & (lagrangian_rise < 0) & (rise < units.f)
-        accepted = ((rise <= SUFFICIENT_DECREASE * length * slope + noise) | relaxed) & (
-            rise > -jnp.inf
-        )
+        falls = rise <= SUFFICIENT_DECREASE * length * slope + noise
+        accepted = (falls | relaxed) & (rise > -jnp.inf)
         parabola = -slope * length / (2 * (rise - slope * length))
         shorter = length * jnp.where(parabola > 0.2, jnp.minimum(parabola, 0.5), 0.2)
         return jnp.where(accepted, length, shorter), accepted, levels.f, lagrangian_rise

@@ -36,7 +36,6 @@ class Proposal(NamedTuple):
     row_lengths: Float[Array, "limits"]  # how much a unit step can change each limit
     free_direction: A  # a generic change that keeps the working set
     solved: Bool[Array, ""]
-    iterations: Int[Array, ""]
 
 
 def cold_working_set(limits: int, variables: int) -> Int[Array, "a+1"]:
@@ -100,10 +99,8 @@ def propose(
         columns = jnp.vstack([program.limits.reduced(x, Z).T * units.a[:, None], give[None, :]])
         constraints = Constraints.make(columns, False, room + give, lower, upper)
         quadratic = cost(constraints.normals(memory.working_set))
-        outcome, lengths = (
-            solve_active_set(quadratic, constraints, memory.working_set, noise),
-            constraints.lengths,
-        )
+        outcome = solve_active_set(quadratic, constraints, memory.working_set, noise)
+        lengths = constraints.lengths
     else:
         held = screening.Selection.holding(memory.working_set, m)
         quadratic = cost(screen(held.chosen).normals(held.to_local(memory.working_set)))
@@ -116,9 +113,8 @@ def propose(
 
         def excess_after(step: Float[Array, "a+1"]) -> Float[Array, "limits"]:
             change = step[:n] * units.a
-            return (
-                program.limits.tangent(x, Point(change, Z @ change)) - room - (1 - step[n]) * give
-            )
+            rise = program.limits.tangent(x, Point(change, Z @ change))
+            return rise - room - (1 - step[n]) * give
 
         outcome, lengths = screening.solve_screened(
             solve, excess_after, -room, memory.working_set, rows
@@ -137,7 +133,6 @@ def propose(
         free_direction=(mixture @ outcome.basis.directions)[:n] * units.a,
         solved=(outcome.status == Status.CONVERGED)
         & jnp.isfinite(jnp.sum(outcome.x) + jnp.sum(outcome.multipliers)),
-        iterations=outcome.iterations,
     )
 
 

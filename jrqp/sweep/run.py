@@ -70,15 +70,15 @@ def sweep(
         )
         for block, (labels, numbers) in enumerate(table.blocks(length)):
             start = block * length
-            todo = np.flatnonzero(~results.done[start : start + length])
-            if len(todo) and block % processes == (cluster.process if cluster else 0):
+            pending = np.flatnonzero(~results.done[start : start + length])
+            if len(pending) and block % processes == (cluster.process if cluster else 0):
                 progress(start, table.length)
                 designs = jax.device_get(
-                    optimize_batch(model, variation.fields(numbers[todo]), **options)
+                    optimize_batch(model, variation.fields(numbers[pending]), **options)
                 )
-                named = None if table.label is None else [labels[row] for row in todo]
+                named = None if table.label is None else [labels[row] for row in pending]
                 results.append(
-                    _rows(start + todo + 1, named, designs), cluster.process if cluster else None
+                    _rows(start + pending + 1, named, designs), cluster.process if cluster else None
                 )
         progress(table.length, table.length)
         if cluster is not None:
