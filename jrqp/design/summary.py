@@ -118,9 +118,11 @@ def governing(design: "Design") -> list[Governing]:
                     RELAXATION * abs(float(multiplier * value)),
                 )
             )
+    # Equal savings are common, and rounding noise must not decide their order.
     least = 1e-9 * abs(float(design.objective))
     return sorted(
-        (entry for entry in found if entry.saving > least), key=lambda entry: -entry.saving
+        (entry for entry in found if entry.saving > least),
+        key=lambda entry: -float(f"{entry.saving:.6g}"),
     )
 
 
