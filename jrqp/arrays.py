@@ -58,10 +58,3 @@ def take(array: Array, places: Int[Array, "..."]) -> Array:
 def select(condition: Bool[Array, ""], first: T, second: T) -> T:
     """`jnp.where` on every leaf of two pytrees."""
     return jax.tree.map(lambda x, y: jnp.where(condition, x, y), first, second)
-
-
-def matmul(left: Float[Array, "m k"], right: Float[Array, "k n"]) -> Float[Array, "m n"]:
-    """`left @ right`. A tiny product is a fused sum, since on a CPU a library call costs more than it."""
-    if left.size * right.shape[1] > 2048:
-        return left @ right
-    return jnp.sum(left[:, :, None] * right[None, :, :], axis=1)

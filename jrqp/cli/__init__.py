@@ -117,9 +117,10 @@ def optimize(
         "seed": seed,
         "tol": tol,
         "max_iterations": max_iterations,
-        "budget": budget,
     }
-    raise typer.Exit(_commands().optimize(model, overrides, options, as_json, out, plot, report))
+    raise typer.Exit(
+        _commands().optimize(model, overrides, options, budget, as_json, out, plot, report)
+    )
 
 
 @app.command()

@@ -35,6 +35,7 @@ def optimize(
     name: str,
     overrides: Overrides,
     options: dict[str, Any],
+    budget: int,
     as_json: bool,
     out: Path | None,
     plot: Path | None,
@@ -50,7 +51,9 @@ def optimize(
         design = optimize_once(model, options)
     else:
         with _progress_bar("catalog search") as progress:
-            design = jax.device_get(find_design(model, history=True, progress=progress, **options))
+            design = jax.device_get(
+                find_design(model, history=True, budget=budget, progress=progress, **options)
+            )
 
     lines, tables = summary.verdict(design), summary.tables(design)
     if np.isfinite(design.weight):

@@ -18,8 +18,9 @@ import jax
 from platformdirs import user_cache_path
 
 from jrqp.compilation import compiler_options
-from jrqp.design.optimize import optimize
+from jrqp.design.optimize import read_settings
 from jrqp.design.result import Design, Optima, Outline
+from jrqp.design.solve import solve
 from jrqp.errors import ModelError
 from jrqp.formats.files import written_whole
 from jrqp.linalg.threads import lapack_threads
@@ -64,9 +65,8 @@ def optimize_once(model: Model, options: dict[str, Any]) -> Design:
     leaves, structure = jax.tree.flatten(model)
 
     def flat(*leaves: jax.Array) -> list[jax.Array]:
-        return jax.tree.leaves(
-            optimize(jax.tree.unflatten(structure, leaves), history=True, **options)
-        )
+        settings = read_settings(history=True, **options)
+        return jax.tree.leaves(solve(jax.tree.unflatten(structure, leaves), None, settings))
 
     program = _cached(_key(model, options), lambda: jax.export.export(jax.jit(flat))(*leaves))
     results = run_once(

@@ -4,6 +4,7 @@ On a CPU, lanes run one after another within a chunk, so none waits for another,
 all cores. On an accelerator, a chunk is one wide `vmap`.
 """
 
+import dataclasses
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from queue import SimpleQueue
@@ -76,9 +77,14 @@ def _solve_lane(
     return solve(model.replace(**lane.fields), lane.warm, settings, pause)
 
 
+def _for_plan(settings: Settings, plan: Plan) -> Settings:
+    return dataclasses.replace(settings, fused=plan.name == "loop")
+
+
 @partial(jax.jit, static_argnums=(2, 3))
 def solve_traced(model: Model, lanes: Lanes, settings: Settings, plan: Plan) -> Design:
     """The whole batch as one program, sharded over the devices, for use under a transformation."""
+    settings = _for_plan(settings, plan)
     policy = jax.checkpoint_policies.save_only_these_names(SEARCH_RESULT)
     one = jax.checkpoint(partial(_solve_lane, settings=settings), policy=policy, prevent_cse=False)
     devices, count = jax.local_devices(), lanes.size
@@ -112,6 +118,7 @@ def solve_traced(model: Model, lanes: Lanes, settings: Settings, plan: Plan) -> 
 
 def solve_concrete(model: Model, lanes: Lanes, settings: Settings, plan: Plan) -> Design:
     """The batch chunk by chunk, each given to the next idle core or device. The leaves are NumPy's."""
+    settings = _for_plan(settings, plan)
     lanes, devices = jax.tree.map(np.asarray, lanes), jax.local_devices()
     workers = max(len(devices), cores()) if plan.name == "loop" else len(devices)
     idle: SimpleQueue = SimpleQueue()

@@ -1,5 +1,6 @@
 """`optimize`: the lightest design of a model."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -69,7 +70,10 @@ def optimize(
     if model.catalog is not None:
         check_count("budget", budget, 1)
         return search_catalog(model, warm, settings, budget, progress)
-    if settings.has_own_functions or under_transformation(model, warm):
+    # A direct call wants its one answer soon. A transformed one is meant to run many times.
+    if under_transformation(model, warm):
+        return solve(model, warm, dataclasses.replace(settings, fused=True))
+    if settings.has_own_functions:
         return solve(model, warm, settings)
     compiled: Callable[..., Design] = top_level_jit(solve, 2)
     if not model._topology.is_banded:

@@ -15,6 +15,7 @@ from jrqp.autodiff import block_derivative_unless, nan_derivative_unless
 from jrqp.design import starts
 from jrqp.design.result import Design, Outline
 from jrqp.design.start import analysed_start, given_start
+from jrqp.kernel.fuse import as_kernel
 from jrqp.precision import as_float, full_precision
 from jrqp.sqp.derivative import Root, attach_derivative
 from jrqp.sqp.functions import A, Point
@@ -41,6 +42,9 @@ class Settings:
     seed: int = 0
     objective: OfResponse | None = None
     limits: OfResponse | None = None
+    fused: bool = (
+        False  # whether a small search may be one kernel: slower to compile, faster to run
+    )
 
     @property
     def has_own_functions(self) -> bool:
@@ -70,8 +74,13 @@ def solve(
             problem, read_start(problem, given_start(model), None, model), model
         )
         fixed, warm = lax.stop_gradient((inputs, warm))
-        program = build(fixed)
-        search = partial(_search, program, fixed.params, warm, settings, pause)
+
+        def search(scatter: starts.Scatter | None) -> tuple[Design, Array]:
+            def run_search() -> tuple[Design, Array]:
+                return _search(build(fixed), fixed.params, warm, settings, pause, scatter)
+
+            return as_kernel(run_search) if settings.fused else run_search()
+
         result = (
             search(None)
             if settings.starts == 1

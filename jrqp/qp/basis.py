@@ -15,7 +15,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jrqp.arrays import diagonal, matmul
+from jrqp.arrays import diagonal
 from jrqp.linalg import lapack
 
 FREE = -1
@@ -53,12 +53,12 @@ def factor_basis(
 
     The set is cut at its first constraint that depends on those before it.
     """
-    orthogonal, triangle = lapack.qr(matmul(inverse_root, normals.T))
+    orthogonal, triangle = lapack.qr(inverse_root @ normals.T)
     index = jnp.arange(len(slots))
     independent = (slots != FREE) & (jnp.abs(diagonal(triangle)) > negligible)
     held = index < jnp.min(jnp.where(independent, len(slots), index))
     triangle = jnp.where(held[None, :], triangle, jnp.eye(len(slots), dtype=triangle.dtype))
-    directions = lapack.solve_lower_transposed(triangle.T, matmul(orthogonal.T, inverse_root))
+    directions = lapack.solve_lower_transposed(triangle.T, orthogonal.T @ inverse_root)
     return Basis(jnp.where(held, slots, FREE), directions)
 
 

@@ -14,7 +14,6 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jrqp.arrays import matmul
 from jrqp.autodiff import is_affine
 from jrqp.linalg.factor import Factor, factor_general
 from jrqp.precision import epsilon
@@ -39,7 +38,7 @@ class Curvature(NamedTuple):
     @classmethod
     def from_product(cls, product: Point, follow: Float[Array, "u a+1"]) -> "Curvature":
         """From the rows of H [T t] for a and for u, where `follow` is [Z u₀]."""
-        projected = product.a + matmul(follow[:, :-1].T, product.u)
+        projected = product.a + follow[:, :-1].T @ product.u
         return cls(projected, lambda change: product.u @ jnp.append(change, 1))
 
 

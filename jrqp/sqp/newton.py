@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jrqp.arrays import diagonal, matmul
+from jrqp.arrays import diagonal
 from jrqp.linalg import lapack
 from jrqp.precision import epsilon
 from jrqp.sqp.functions import Curvature, sum_curvatures
@@ -47,7 +47,7 @@ def make_definite(
     hessian = (hessian + hessian.T) / 2
     # The floor bounds steps along flat directions, and shrinks fast enough to keep Newton's rate.
     floor = jnp.clip(0.01 * kkt, epsilon() ** 0.55, 1e-3)
-    across = jnp.where(kkt < NEAR, matmul(normals.T, normals), 0)
+    across = jnp.where(kkt < NEAR, normals.T @ normals, 0)
     stiffest = jnp.where(kkt < NEAR, STIFFEST, 1)
 
     def stiffen(carry: tuple) -> tuple:
@@ -58,7 +58,7 @@ def make_definite(
     def mirror() -> tuple[Square, Square]:
         values, vectors = lapack.eigh(hessian + STIFFENING * across)
         values = jnp.abs(values) + floor + pi
-        return matmul(vectors * values[None, :], vectors.T), vectors.T * lax.rsqrt(values)[:, None]
+        return (vectors * values[None, :]) @ vectors.T, vectors.T * lax.rsqrt(values)[:, None]
 
     _, matrix, lower, definite = lax.while_loop(
         lambda carry: ~carry[3] & (carry[0] <= stiffest),

@@ -6,15 +6,15 @@ evaluation is one small dense product in place of a gather, a pass over elements
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import matmul
+from jrqp.arrays import take
 from jrqp.linalg.assembled import scatter
 from jrqp.linalg.factor import Factor, factor_definite
 from jrqp.sqp.functions import Curvature, Point, U
 from jrqp.structure.assembly import Layout
 from jrqp.structure.equilibrium import Equilibrium, with_transpose
-from jrqp.structure.members import LARGEST_TABLE
+from jrqp.structure.members import LARGEST_TABLE, Members, index_array
 
 
 def equilibrium_of(layout: Layout) -> Equilibrium:
@@ -27,50 +27,74 @@ def equilibrium_of(layout: Layout) -> Equilibrium:
 
 
 class Tabulated(Equilibrium):
-    """g = Σ aᵢ (Kᵢ u - wᵢ) - p, where wᵢ is the weight of group i at unit size."""
+    """g = Σ aᵢ (Kᵢ u - wᵢ) - p, where wᵢ is the weight of group i at unit size.
+
+    Each table leaves out what no element touches, and ends in a zero that stands for all of that.
+    """
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
         assert layout.fixed is not None
         size, groups, unit = layout.u_shape[1], layout.groups, layout.example()
-        table = jnp.zeros(size * size * groups)
-        for part in layout.fixed.members:
-            rows = part.block_unknowns[:, :, None], part.block_unknowns[:, None, :]
-            places = (rows[0] * size + rows[1]) * groups + part.block.groups[:, None, None]
-            places = np.where((rows[0] < size) & (rows[1] < size), places, table.size)
-            table = scatter(
-                table, jnp.asarray(places, jnp.int32), part.stiffness(part.sizes(unit.a)).values
-            )
-        self.table = table.reshape(size, size, groups)
+        parts = layout.fixed.members
+        row, column, group = np.hstack([_places_of_entries(part) for part in parts])
+        values = jnp.concatenate([p.stiffness(p.sizes(unit.a)).values.ravel() for p in parts])
+        upper = np.flatnonzero((row <= column) & (column < size))
+        row, column, group = row[upper], column[upper], group[upper]
+
+        # Each group's part in each entry of K's upper triangle.
+        entry, entries = _numbered((size, size), row, column)
+        self.entry = np.minimum(entry, entry.T)
+        self.entries = scatter(
+            jnp.zeros(groups * entries),
+            index_array(group * entries + entry[row, column]),
+            take(values, index_array(upper)),
+        ).reshape(groups, entries)
+
+        # The columns of all the Kᵢ, side by side.
+        self.column, columns = _numbered((size, groups), row, group)
+        unknown, owner = np.nonzero(self.column < columns - 1)
+        places = np.pad(
+            owner * entries + self.entry[:, unknown], ((0, 0), (0, 1)), constant_values=entries - 1
+        )
+        self.columns = take(self.entries.ravel(), index_array(places))
+
         self.loads = layout.fixed.loads.ravel()
         self.dead = None if layout.model.gravity is None else super().jacobian_a(unit)
 
     def _residual(self, x: Point) -> U:
-        internal = matmul(x.u.reshape(self.layout.u_shape), self._stiffness(x)).ravel()
-        return (
-            internal - self.loads if self.dead is None else internal + self.dead @ x.a - self.loads
-        )
+        return self.jacobian_a(x) @ x.a - self.loads
 
     def jacobian_a(self, x: Point) -> Float[Array, "u a"]:
         """G_A, whose column i is Kᵢ u - wᵢ."""
-        return (
-            self._stiffness_times(x.u)
-            if self.dead is None
-            else self._stiffness_times(x.u) + self.dead
-        )
+        internal = self._stiffness_times(x.u)
+        return internal if self.dead is None else internal + self.dead
 
     def _factors(self, x: Point) -> list[Factor]:
-        return [factor_definite(self._stiffness(x))]
-
-    def _stiffness(self, x: Point) -> Float[Array, "unknowns unknowns"]:
-        size = len(self.table)
-        return (self.table.reshape(size * size, -1) @ x.a).reshape(size, size)
+        return [factor_definite(take(x.a @ self.entries, index_array(self.entry)))]
 
     def curvature(self, x: Point, weights: U, follow: Float[Array, "u a+1"]) -> Curvature:
         """Only H_uA is not zero. Its column i is Kᵢ μ."""
         mixed = self._stiffness_times(weights)
-        return Curvature(with_transpose(matmul(mixed.T, follow)), lambda change: mixed @ change)
+        return Curvature(with_transpose(mixed.T @ follow), lambda change: mixed @ change)
 
     def _stiffness_times(self, vector: U) -> Float[Array, "u a"]:
-        by_case = vector.reshape(self.layout.u_shape)
-        return matmul(by_case, self.table.reshape(len(self.table), -1)).reshape(vector.size, -1)
+        products = vector.reshape(self.layout.u_shape) @ self.columns
+        cases, columns = products.shape
+        places = np.arange(cases)[:, None, None] * columns + self.column
+        return take(products.ravel(), index_array(places.reshape(vector.size, -1)))
+
+
+def _places_of_entries(part: Members) -> Int[np.ndarray, "3 entries"]:
+    """The row, column and group of each entry of each element's matrix."""
+    unknowns = part.block_unknowns
+    places = unknowns[:, :, None], unknowns[:, None, :], part.block.groups[:, None, None]
+    return np.reshape(np.broadcast_arrays(*places), (3, -1))
+
+
+def _numbered(shape: tuple[int, int], *places: np.ndarray) -> tuple[np.ndarray, int]:
+    """A number for each of these places of a matrix, and one more for all others; and how many."""
+    used = np.zeros(shape, bool)
+    used[places] = True
+    count = int(used.sum())
+    return np.where(used, np.cumsum(used).reshape(shape) - 1, count), count + 1
