@@ -63,7 +63,8 @@ def test_4096_towers_on_two_devices():
     assert "4096 converged" in str(designs)
 
 
-def test_bad_lanes_leave_the_others_as_they_are_alone():
+@pytest.mark.parametrize("plan", ["loop", "vmap"])
+def test_bad_lanes_leave_the_others_as_they_are_alone(plan):
     model = jrqp.load(bracket())
     variants = [
         model,
@@ -75,7 +76,9 @@ def test_bad_lanes_leave_the_others_as_they_are_alone():
         model.replace(lower=2.0, upper=1.0),
         model.replace(forces=0.0),
     ]
-    designs = jax.vmap(jrqp.optimize)(jax.tree.map(lambda *leaves: jnp.stack(leaves), *variants))
+    varied = ("forces", "coordinates", "lower", "upper", "tension", "modulus")
+    fields = {name: np.stack([getattr(variant, name) for variant in variants]) for name in varied}
+    designs = jrqp.optimize_batch(model, fields, plan=plan)
     labels = [Status(int(status)).label for status in designs.status]
     assert labels == [
         "converged",

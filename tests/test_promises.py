@@ -102,7 +102,18 @@ def test_a_stored_sweep_resumes(tmp_path):
     assert stored.read_bytes().startswith((SAMPLES / "sweep-1.csv").read_bytes())
 
 
-LAYERS = ("linalg", "qp", "sqp", "structure", "formats", "design", "report", "sweep", "cli")
+LAYERS = (
+    "linalg",
+    "kernel",
+    "qp",
+    "sqp",
+    "structure",
+    "formats",
+    "design",
+    "report",
+    "sweep",
+    "cli",
+)
 
 
 def test_imports_run_one_way():

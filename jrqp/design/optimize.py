@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jrqp.autodiff import is_traced, under_transformation
 from jrqp.compilation import top_level_jit
@@ -70,11 +71,10 @@ def optimize(
     if model.catalog is not None:
         check_count("budget", budget, 1)
         return search_catalog(model, warm, settings, budget, progress)
-    # A direct call wants its one answer soon. A transformed one is meant to run many times.
-    if under_transformation(model, warm):
-        return solve(model, warm, dataclasses.replace(settings, fused=True))
-    if settings.has_own_functions:
-        return solve(model, warm, settings)
+    if settings.has_own_functions or under_transformation(model, warm):
+        # Only `jit` and `vmap` trace past this, and only they mean enough solves to repay a kernel.
+        repeated = under_transformation(lax.stop_gradient((model, warm)))
+        return solve(model, warm, dataclasses.replace(settings, fused=repeated))
     compiled: Callable[..., Design] = top_level_jit(solve, 2)
     if not model._topology.is_banded:
         return compiled(model, warm, settings)

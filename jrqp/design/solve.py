@@ -79,7 +79,9 @@ def solve(
             def run_search() -> tuple[Design, Array]:
                 return _search(build(fixed), fixed.params, warm, settings, pause, scatter)
 
-            return as_kernel(run_search) if settings.fused else run_search()
+            # BFGS multiplies by its whole memory, which a matrix library does as fast.
+            fused = settings.fused and settings.options.method == "newton"
+            return as_kernel(run_search) if fused else run_search()
 
         result = (
             search(None)

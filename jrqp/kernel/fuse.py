@@ -33,7 +33,7 @@ def as_kernel(function: Callable[[], T]) -> T:
 
     Under `vmap`, the CPU runs the kernel for one lane after another.
     """
-    if os.environ.get("JRQP_KERNELS") == "0" or not _compiler_makes_kernels():
+    if not _allowed():
         return function()
     closed, shapes = jax.make_jaxpr(function, return_shape=True)()
     traced = [place for place, value in enumerate(closed.consts) if is_traced(value)]
@@ -54,6 +54,14 @@ def as_kernel(function: Callable[[], T]) -> T:
     results = run(*(closed.consts[place] for place in traced))
     tree: T = jax.tree.unflatten(jax.tree.structure(shapes), results)
     return tree
+
+
+def _allowed() -> bool:
+    # This setting adds parameters that may go unused: see `_marked_call`.
+    hoists = jax.config.values.get("jax_use_simplified_jaxpr_constants")
+    if os.environ.get("JRQP_KERNELS") == "0" or (hoists and jax.__version_info__ < (0, 12, 1)):
+        return False
+    return jax.default_backend() == "cpu" and _compiler_makes_kernels()
 
 
 def _marked_call(function: Callable[..., list[Array]], inputs: Sequence[Array]) -> list[Array]:
@@ -102,8 +110,6 @@ def _compiler_makes_kernels() -> bool:
         jax.ShapeDtypeStruct(shape, np.float32)
         for shape in ((rewrite.LONGEST_REDUCTION,), (side, side))
     ]
-    if jax.default_backend() != "cpu":
-        return False
     try:
         compiled = jax.jit(lambda *given: _marked_call(sample, given)).lower(*inputs).compile()
     except jax.errors.JaxRuntimeError:

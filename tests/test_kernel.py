@@ -1,0 +1,117 @@
+"""A kernel gives what the libraries give, and whatever does not fit in one still runs."""
+
+from functools import cache, partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import scipy.linalg
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jrqp
+from jrqp.kernel import loops
+from jrqp.kernel.fuse import MARK, as_kernel
+
+SEEDS = st.integers(0, 2**32 - 1)
+SIZES = st.sampled_from([1, 2, 5, 12])
+compiled = cache(jax.jit)
+substitute = jax.jit(loops.substitute, static_argnums=2)
+
+
+def with_eigenvalues(random, values):
+    turn = np.linalg.qr(random.normal(size=(len(values), len(values))))[0]
+    return (turn * values) @ turn.T
+
+
+def is_kernel(function, *arguments):
+    return MARK in jax.jit(function).lower(*arguments).as_text()
+
+
+@given(SEEDS, SIZES, st.sampled_from([1, 6]))
+def test_cholesky_and_substitution_match_lapack(seed, n, columns):
+    random = np.random.default_rng(seed)
+    matrix = with_eigenvalues(random, 10 ** random.uniform(-3, 3, n))
+    lower, sides = np.linalg.cholesky(matrix), random.normal(size=(n, columns))
+    np.testing.assert_allclose(compiled(loops.cholesky)(np.tril(matrix)), lower, atol=1e-9)
+    for triangle, is_lower in ((lower, True), (lower.T, False)):
+        expected = scipy.linalg.solve_triangular(triangle, sides, lower=is_lower)
+        np.testing.assert_allclose(substitute(triangle, sides, is_lower), expected, 1e-8, 1e-10)
+
+
+def test_an_indefinite_matrix_has_no_cholesky_factor():
+    assert np.isnan(loops.cholesky(jnp.array([[1.0, 2], [2, 1]]))[1, 1])
+
+
+@given(SEEDS, SIZES)
+def test_qr_of_any_rank(seed, n):
+    random = np.random.default_rng(seed)
+    matrix = random.normal(size=(n, n)) * (random.random(n) < 0.7)
+    orthogonal, triangle = map(np.asarray, compiled(loops.qr)(matrix))
+    np.testing.assert_allclose(orthogonal @ triangle, matrix, atol=1e-13)
+    np.testing.assert_allclose(orthogonal.T @ orthogonal, np.eye(n), atol=1e-13)
+    assert not np.tril(triangle, -1).any()
+
+
+@given(SEEDS, SIZES, st.sampled_from([0, 1e-150, 1, 1e150]))
+def test_eigenvalues_that_repeat_in_any_units(seed, n, unit):
+    random = np.random.default_rng(seed)
+    spectrum = np.sort(random.choice([-2, 0, 1e-6, 1, 3], n)) * unit
+    matrix = with_eigenvalues(random, spectrum)
+    vectors, values = map(np.asarray, compiled(loops.eigh)(matrix))
+    np.testing.assert_allclose(values, spectrum, atol=1e-12 * unit)
+    np.testing.assert_allclose((vectors * values) @ vectors.T, matrix, atol=1e-12 * unit)
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(n), atol=1e-13)
+
+
+def medley(matrix, unused, places):
+    stack = matrix.reshape(2, 3, 6)
+    return (
+        matrix @ matrix.T,
+        jnp.einsum("bij,bkj->bik", stack, stack),
+        jnp.einsum("bij,jk->kib", stack, matrix),
+        (matrix.sum(axis=0), matrix.sum(axis=1), jnp.cumsum(matrix[0]), matrix.argmax()),
+        matrix.at[places].add(matrix[:4], mode="drop"),
+        matrix.at[1:3, places[1:]].set(7, mode="drop"),
+        jax.lax.while_loop(lambda m: m.max() < 1e3, lambda m: m @ m + 1, jnp.abs(matrix)),
+        (matrix > 0, matrix[:0], matrix.astype(jnp.float32), -jnp.inf * matrix[0, 0]),
+    )
+
+
+def test_a_kernel_keeps_the_meaning_of_a_program():
+    matrices = np.random.default_rng(0).normal(size=(3, 6, 6))
+    others = jnp.ones(3), jnp.array([1, 1, 9, -2])
+
+    def fused(*arguments):
+        return as_kernel(lambda: medley(*arguments))
+
+    def of_batch(function):
+        return jax.jit(jax.vmap(function, (0, None, None)))(matrices, *others)
+
+    assert is_kernel(fused, matrices[0], *others)
+    jax.tree.map(
+        partial(np.testing.assert_allclose, rtol=1e-12, strict=True),
+        of_batch(fused),
+        of_batch(medley),
+    )
+
+
+@pytest.mark.parametrize(
+    "function", [jnp.sort, jnp.fft.fft, lambda x: jnp.outer(x, x), lambda x: jnp.tile(x, 20).max()]
+)
+def test_what_does_not_fit_runs_as_it_is(function):
+    def fused(x):
+        return as_kernel(lambda: function(x))
+
+    x = jnp.cos(jnp.arange(300.0))
+    assert not is_kernel(fused, x)
+    np.testing.assert_allclose(jax.jit(fused)(x), function(x))
+
+
+def test_a_solve_under_jit_is_a_kernel_unless_switched_off(monkeypatch):
+    model = jrqp.load("truss10")
+    assert is_kernel(jrqp.optimize, model)
+    monkeypatch.setenv("JRQP_KERNELS", "0")
+    jax.clear_caches()
+    assert not is_kernel(jrqp.optimize, model)
