@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jrqp.arrays import select, take
+from jrqp.arrays import take
 from jrqp.precision import epsilon, tiny
 from jrqp.qp.basis import FREE, Basis, add, drop, factor_basis, pack
 from jrqp.status import Status
@@ -31,9 +31,7 @@ class Constraints(NamedTuple):
         cls, matrix: Array, by_rows: bool, sides: Array, lower: Array, upper: Array
     ) -> "Constraints":
         """The constraints, with their lengths measured."""
-        return cls(
-            matrix, by_rows, sides, lower, upper, column_lengths(matrix.T if by_rows else matrix)
-        )
+        return cls(matrix, by_rows, sides, lower, upper, lengths_along(matrix, int(by_rows)))
 
     @property
     def columns(self) -> Float[Array, "n m"]:
@@ -71,9 +69,9 @@ class Constraints(NamedTuple):
         return jnp.where(((numbers != FREE) & (numbers < m))[:, None], of_rows, of_bounds)
 
 
-def column_lengths(columns: Float[Array, "n m"]) -> Float[Array, "m"]:
-    """The length of each column, or 1 for a zero column."""
-    lengths = jnp.sqrt(jnp.sum(columns**2, axis=0))
+def lengths_along(matrix: Float[Array, "..."], axis: int) -> Float[Array, "m"]:
+    """The length of each column (axis 0) or row (axis 1), or 1 where that is zero."""
+    lengths = jnp.sqrt(jnp.sum(matrix**2, axis=axis))
     return jnp.where(lengths > tiny(), lengths, 1)
 
 
@@ -83,6 +81,10 @@ class Quadratic(NamedTuple):
     hessian: Float[Array, "n n"]
     inverse_root: Float[Array, "n n"]
     gradient: Float[Array, "n"]
+
+    def negligible(self) -> Float[Array, ""]:
+        """The rate below which a constraint counts as depending on the working set."""
+        return epsilon() ** 0.7 * jnp.sqrt(jnp.sum(self.inverse_root**2) / len(self.gradient))
 
 
 class Outcome(NamedTuple):
@@ -95,10 +97,9 @@ class Outcome(NamedTuple):
     iterations: Int[Array, ""]
 
     @classmethod
-    def before(cls, guess: Int[Array, "n"]) -> "Outcome":
+    def before(cls, basis: Basis) -> "Outcome":
         """A blank to start a loop over solves from."""
-        zeros = jnp.zeros(len(guess))
-        basis = Basis(guess, jnp.zeros(guess.shape * 2))
+        zeros = jnp.zeros(len(basis.slots))
         return cls(zeros, basis, zeros, jnp.int32(Status.RUNNING), jnp.int32(0))
 
     def spread(self, count: int) -> Float[Array, "count"]:
@@ -117,19 +118,25 @@ class _Search(NamedTuple):
     tolerated: Float[Array, ""]  # the largest excess that rounding was found to explain
 
 
+def starting_basis(cost: Quadratic, constraints: Constraints, guess: Int[Array, "n"]) -> Basis:
+    """The basis of as much of the working set `guess` as can be held."""
+    slots = pack(jnp.where(jnp.isfinite(take(constraints.limits(), guess)), guess, FREE))
+    return factor_basis(cost.inverse_root, slots, constraints.normals(slots), cost.negligible())
+
+
 def solve_active_set(
     cost: Quadratic,
     constraints: Constraints,
-    guess: Int[Array, "n"],
+    basis: Basis,
     noise: Float[Array, ""] | float,
 ) -> Outcome:
-    """Minimise `cost`, starting from the working set `guess`.
+    """Minimise `cost`, starting from the working set of `basis`.
 
     A constraint counts as met within `noise`, on top of the rounding in x.
     """
     n, m = constraints.columns.shape
     cap = 10 * (n + min(m, 4 * n)) + 50
-    negligible = epsilon() ** 0.7 * jnp.sqrt(jnp.sum(cost.inverse_root**2) / n)
+    negligible = cost.negligible()
 
     def most_violated(outcome: Outcome, tolerated: Float[Array, ""]) -> _Search:
         excess, basis = constraints.excess(outcome.x), outcome.basis
@@ -187,11 +194,14 @@ def solve_active_set(
             branch, [lambda: _release(cost, moved, leaving, wrong_way), bring_in, lambda: moved]
         )
         tolerated = jnp.where(forgiven, 2 * search.excess, search.tolerated)
-        fresh = most_violated(outcome, tolerated)[1:]
-        unfinished_entry = (search.entering, search.excess - length * curvature, pull, *search[-2:])
-        return _Search(outcome, *select(reached | wrong_way | forgiven, fresh, unfinished_entry))
+        entry = lax.cond(
+            reached | forgiven | (wrong_way & (jnp.min(outcome.multipliers) >= 0)),
+            lambda: most_violated(outcome, tolerated)[1:],
+            lambda: (search.entering, search.excess - length * curvature, pull, *search[-2:]),
+        )
+        return _Search(outcome, *entry)
 
-    start = _hold_working_set(cost, constraints, guess, negligible)
+    start = _hold_working_set(cost, constraints, basis)
     search = lax.while_loop(unfinished, iterate, most_violated(start, jnp.zeros(())))
     outcome = search.outcome
     ended = jnp.where(outcome.iterations < cap, Status.CONVERGED, Status.ITERATION_LIMIT)
@@ -199,14 +209,10 @@ def solve_active_set(
     return outcome._replace(status=status.astype(jnp.int32))
 
 
-def _hold_working_set(
-    cost: Quadratic, constraints: Constraints, guess: Int[Array, "n"], negligible: Float[Array, ""]
-) -> Outcome:
-    """The minimiser with the guessed constraints held as equalities."""
-    sides = constraints.limits()
-    slots = pack(jnp.where(jnp.isfinite(take(sides, guess)), guess, FREE))
-    basis = factor_basis(cost.inverse_root, slots, constraints.normals(slots), negligible)
-    amounts = jnp.where(basis.held, take(sides, slots), -(basis.directions @ cost.gradient))
+def _hold_working_set(cost: Quadratic, constraints: Constraints, basis: Basis) -> Outcome:
+    """The minimiser with the constraints of the basis held as equalities."""
+    sides = take(constraints.limits(), basis.slots)
+    amounts = jnp.where(basis.held, sides, -(basis.directions @ cost.gradient))
     x = amounts @ basis.directions
     multipliers = jnp.where(basis.held, -(basis.directions @ (cost.hessian @ x + cost.gradient)), 0)
     return Outcome(x, basis, multipliers, jnp.int32(Status.RUNNING), jnp.int32(0))

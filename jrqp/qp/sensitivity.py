@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float
 from jrqp.arrays import split
 from jrqp.linalg import lapack
 from jrqp.precision import epsilon
-from jrqp.qp.active_set import column_lengths
+from jrqp.qp.active_set import lengths_along
 
 Vector = Float[Array, "n"]
 PerRow = Float[Array, "m"]
@@ -48,7 +48,7 @@ def held_system_solver(
     stays finite, and is exact whenever they agree. Flat directions of H are left out likewise.
     """
     m = len(rows)
-    lengths = column_lengths(rows.T)
+    lengths = lengths_along(rows, 1)
     unit = rows / lengths[:, None]
     left, values, right = lapack.svd(jnp.concatenate([unit, jnp.diag(on_bound.astype(unit.dtype))]))
     spanned = values > epsilon() ** 0.4

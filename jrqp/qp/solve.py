@@ -14,8 +14,8 @@ from jrqp.autodiff import block_derivative_unless, nan_derivative_unless, with_i
 from jrqp.linalg import lapack
 from jrqp.linalg.factor import lost_pivot
 from jrqp.precision import as_float, epsilon
-from jrqp.qp.active_set import Constraints, Outcome, Quadratic, solve_active_set
-from jrqp.qp.basis import FREE
+from jrqp.qp.active_set import Constraints, Outcome, Quadratic, solve_active_set, starting_basis
+from jrqp.qp.basis import FREE, Basis
 from jrqp.qp.sensitivity import HeldBounds, held_system_solver
 from jrqp.status import Status
 
@@ -195,12 +195,9 @@ def _refine(
         last, rounds = carry
         x = last.x
         size = jnp.max(jnp.abs(x))
-        step = solve_active_set(
-            Quadratic(shifted, inverse_root, hessian @ x + gradient),
-            constraints.around(x),
-            last.basis.slots,
-            noise=64 * epsilon() * size,
-        )
+        cost, near = Quadratic(shifted, inverse_root, hessian @ x + gradient), constraints.around(x)
+        basis = starting_basis(cost, near, last.basis.slots)
+        step = solve_active_set(cost, near, basis, noise=64 * epsilon() * size)
         residual = jnp.max(jnp.abs(shifted @ step.x))
         at_rest = (rounds > 0) & (
             (jnp.max(jnp.abs(step.x)) <= epsilon() ** 0.6 * size)
@@ -216,7 +213,7 @@ def _refine(
 
     convex = jnp.isfinite(inverse_root).all()
     status = jnp.where(convex, Status.RUNNING, Status.SINGULAR).astype(jnp.int32)
-    start = Outcome.before(guess)._replace(x=x, status=status)
+    start = Outcome.before(Basis(guess, identity))._replace(x=x, status=status)
     outcome, _ = lax.while_loop(
         lambda carry: (carry[0].status == Status.RUNNING) & (carry[1] < MOST_ROUNDS),
         correct,

@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.precision import epsilon
 from jrqp.qp.active_set import Outcome
-from jrqp.qp.basis import FREE
+from jrqp.qp.basis import FREE, Basis
 from jrqp.status import Status
 
 # Below this many limits, picking rows costs more than it saves.
@@ -60,15 +60,15 @@ class Selection(NamedTuple):
 
 
 def solve_screened(
-    solve: Callable[[Selection, Int[Array, "slots"]], tuple[Outcome, Float[Array, "rows"]]],
+    solve: Callable[[Selection, Basis], tuple[Outcome, Float[Array, "rows"]]],
     excess_after: Callable[[Float[Array, "slots"]], Float[Array, "limits"]],
     excess: Float[Array, "limits"],
-    working_set: Int[Array, "slots"],
+    basis: Basis,
     rows: int,
 ) -> tuple[Outcome, Float[Array, "limits"]]:
     """Solve on the most critical rows, check the step against all, and swap rows in until it holds.
 
-    The working set stays, so each round raises the optimal value and the last gives the answer of
+    The basis stays, so each round raises the optimal value and the last gives the answer of
     the whole QP. `solve` also returns the length of each row; that of a row left out is given as 1.
     """
     noise = 1e3 * epsilon() * jnp.max(jnp.abs(jnp.where(jnp.isfinite(excess), excess, 0)))
@@ -76,7 +76,8 @@ def solve_screened(
     def one_round(carry: tuple) -> tuple:
         last, _, excess, _, rounds = carry
         selection = Selection.most_critical(excess, last.basis.slots, rows)
-        outcome, lengths = solve(selection, selection.to_local(last.basis.slots))
+        local = last.basis._replace(slots=selection.to_local(last.basis.slots))
+        outcome, lengths = solve(selection, local)
         excess = excess_after(outcome.x)
         missed = jnp.max(excess.at[selection.chosen].set(0)) > noise
         progressed = (rounds == 0) | (outcome.iterations > 0)
@@ -97,7 +98,7 @@ def solve_screened(
         return carry[3] & (carry[4] < MOST_ROUNDS)
 
     start = (
-        Outcome.before(working_set),
+        Outcome.before(basis),
         jnp.ones_like(excess),
         excess,
         jnp.array(True),

@@ -10,8 +10,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.arrays import split
 from jrqp.precision import epsilon
-from jrqp.qp.active_set import Constraints, Outcome, Quadratic, solve_active_set
-from jrqp.qp.basis import FREE
+from jrqp.qp.active_set import Constraints, Outcome, Quadratic, solve_active_set, starting_basis
+from jrqp.qp.basis import FREE, Basis
 from jrqp.sqp import screening
 from jrqp.sqp.functions import A, Point
 from jrqp.sqp.newton import make_definite
@@ -81,44 +81,43 @@ def propose(
         rows = jnp.hstack([scaled, give[chosen, None]])
         return Constraints.make(rows, True, (room + give)[chosen], lower, upper)
 
-    def cost(normals: Float[Array, "a+1 a+1"]) -> Quadratic:
+    def factor(constraints: Constraints, guess: Int[Array, "a+1"]) -> tuple[Quadratic, Basis]:
         scaled = hessian * jnp.outer(units.a, units.a) / units.f
-        stiffened = normals[:, :n] if options.method == "newton" else jnp.zeros((0, n))
+        newton = options.method == "newton"
+        stiffened = constraints.normals(guess)[:, :n] if newton else jnp.zeros((0, n))
         definite, inverse_root = make_definite(scaled, stiffened, pi, last_kkt)
         reward = jnp.where(memory.restoring, 1, XI_REWARD)
         stiffness = reward / 10
-        return Quadratic(
+        cost = Quadratic(
             _bordered(definite, stiffness),
             _bordered(inverse_root, stiffness**-0.5),
             jnp.append(gradient * units.a / units.f, -reward),
         )
+        return cost, starting_basis(cost, constraints, guess)
 
     noise = 64 * epsilon()
     rows = screening.capacity(m, n, options.qp_rows)
     if rows == m:
         columns = jnp.vstack([program.limits.reduced(x, Z).T * units.a[:, None], give[None, :]])
         constraints = Constraints.make(columns, False, room + give, lower, upper)
-        quadratic = cost(constraints.normals(memory.working_set))
-        outcome = solve_active_set(quadratic, constraints, memory.working_set, noise)
+        cost, basis = factor(constraints, memory.working_set)
+        outcome = solve_active_set(cost, constraints, basis, noise)
         lengths = constraints.lengths
     else:
         held = screening.Selection.holding(memory.working_set, m)
-        quadratic = cost(screen(held.chosen).normals(held.to_local(memory.working_set)))
+        cost, basis = factor(screen(held.chosen), held.to_local(memory.working_set))
+        basis = basis._replace(slots=held.to_global(basis.slots))
 
-        def solve(
-            selection: screening.Selection, guess: Int[Array, "a+1"]
-        ) -> tuple[Outcome, Array]:
+        def solve(selection: screening.Selection, basis: Basis) -> tuple[Outcome, Array]:
             constraints = screen(selection.chosen)
-            return solve_active_set(quadratic, constraints, guess, noise), constraints.lengths
+            return solve_active_set(cost, constraints, basis, noise), constraints.lengths
 
         def excess_after(step: Float[Array, "a+1"]) -> Float[Array, "limits"]:
             change = step[:n] * units.a
             rise = program.limits.tangent(x, Point(change, Z @ change))
             return rise - room - (1 - step[n]) * give
 
-        outcome, lengths = screening.solve_screened(
-            solve, excess_after, -room, memory.working_set, rows
-        )
+        outcome, lengths = screening.solve_screened(solve, excess_after, -room, basis, rows)
 
     pulls = outcome.spread(m + 2 * n + 2) * units.f
     of_limits, of_lower, of_upper = split(pulls, m, n + 1)
