@@ -42,9 +42,9 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def one_by_one(solve: Callable, loads: np.ndarray) -> list[np.ndarray]:
-    """The sizes for each of the loads, each waited for."""
-    return [np.asarray(solve(forces)) for forces in loads]
+def one_by_one(solve: Callable, loads: np.ndarray) -> list[Any]:
+    """The result for each of the loads, each waited for."""
+    return [jax.block_until_ready(solve(forces)) for forces in loads]
 
 
 def share_right(truss: Truss, loads: np.ndarray, sizes: Any, lightest: np.ndarray) -> float:
@@ -118,19 +118,14 @@ def derivatives() -> None:
         def of_sizes(forces: jax.Array, model: jrqp.Model = model) -> jax.Array:
             return (jrqp.optimize(model.replace(forces=forces)).sizes ** 2).sum()
 
-        loads, functions = (
-            varied_loads(model, 300),
-            (jax.jit(of_sizes), jax.jit(jax.value_and_grad(of_sizes))),
-        )
+        functions = jax.jit(of_sizes), jax.jit(jax.value_and_grad(of_sizes))
         rounds = [
-            [
-                timed(lambda f=f, loads=loads: [jax.block_until_ready(f(p)) for p in loads])[0]
-                for f in functions
-            ]
-            for _ in range(ROUNDS + 1)
+            [timed(partial(one_by_one, function, loads))[0] for function in functions]
+            for loads in np.split(varied_loads(model, 3100), 31)
         ]
-        value, with_gradient = np.median(rounds[1:], axis=0)
-        print(f"{name}: value and gradient cost {with_gradient / value:.2f} solves", flush=True)
+        value, with_gradient = np.transpose(rounds[1:])
+        ratio = np.median(with_gradient / value)
+        print(f"{name}: value and gradient cost {ratio:.2f} solves", flush=True)
 
 
 def peak_gigabytes() -> float:

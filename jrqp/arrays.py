@@ -55,6 +55,11 @@ def take(array: Array, places: Int[Array, "..."]) -> Array:
     return array.at[places].get(mode="clip", wrap_negative_indices=False)
 
 
+def rows_times(rows: Float[Array, "m k"], matrix: Float[Array, "k n"]) -> Float[Array, "m n"]:
+    """`rows @ matrix`. XLA inlines a product with one vector, but calls a library for two."""
+    return jnp.stack([row @ matrix for row in rows]) if 0 < len(rows) <= 4 else rows @ matrix
+
+
 def select(condition: Bool[Array, ""], first: T, second: T) -> T:
     """`jnp.where` on every leaf of two pytrees."""
     return jax.tree.map(lambda x, y: jnp.where(condition, x, y), first, second)

@@ -81,7 +81,7 @@ def test_reduced_step_solves_the_full_kkt_system(name):
 
     @jax.jit
     def by_reduction(x):
-        reduction = reduce(program, x)
+        reduction = reduce(program, x, program.equations.factor(x))
         curvature = newton.exact_curvature(program, reduction, Multipliers(mu, eta, None))
         H, q = reduce_hessian(reduction, curvature)
         Q = program.limits.reduced_rows(x, reduction.Z, jnp.asarray(rows))

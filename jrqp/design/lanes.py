@@ -8,7 +8,7 @@ import dataclasses
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from queue import SimpleQueue
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Int
 
+from jrqp.arrays import ravel, unravel
 from jrqp.compilation import top_level_jit
 from jrqp.design.result import Design
 from jrqp.design.solve import SEARCH_RESULT, Settings, WarmStart, solve
@@ -179,16 +180,14 @@ def _looped(model: Model, chunk: Lanes, count: Int[Array, ""], settings: Setting
     def solve_one(place: Int[Array, ""] | int) -> Design:
         return _solve_lane(model, jax.tree.map(lambda leaf: leaf[place], chunk), settings)
 
-    def fill(place: Int[Array, ""], designs: Design) -> Design:
-        return jax.tree.map(
-            lambda whole, leaf: whole.at[place].set(leaf), designs, solve_one(place)
-        )
+    # A design is stored as one row: XLA would wake its other threads to store leaf by leaf.
+    def fill(place: Int[Array, ""], rows: Array) -> Array:
+        return lax.dynamic_update_index_in_dim(rows, ravel(solve_one(place)), place, 0)
 
-    blank = jax.tree.map(
-        lambda leaf: jnp.zeros((chunk.size, *leaf.shape), leaf.dtype),
-        jax.eval_shape(lambda: solve_one(0)),
-    )
-    return lax.fori_loop(jnp.int32(0), count, fill, blank)
+    like = jax.eval_shape(lambda: solve_one(0))
+    blank = jnp.zeros((chunk.size, jax.eval_shape(ravel, like).size))
+    designs = jax.vmap(partial(unravel, like=like))(lax.fori_loop(jnp.int32(0), count, fill, blank))
+    return cast(Design, jax.tree.map(lambda leaf, kind: leaf.astype(kind.dtype), designs, like))
 
 
 def _vmapped(model: Model, chunk: Lanes, pause: Int[Array, ""], settings: Settings) -> Design:

@@ -75,13 +75,13 @@ def solve(
         )
         fixed, warm = lax.stop_gradient((inputs, warm))
 
-        def search(scatter: starts.Scatter | None) -> tuple[Design, Array]:
-            def run_search() -> tuple[Design, Array]:
-                return _search(build(fixed), fixed.params, warm, settings, pause, scatter)
+        # BFGS multiplies by its whole memory, which a matrix library does as fast.
+        fused = settings.fused and settings.options.method == "newton"
 
-            # BFGS multiplies by its whole memory, which a matrix library does as fast.
-            fused = settings.fused and settings.options.method == "newton"
-            return as_kernel(run_search) if fused else run_search()
+        def search(scatter: starts.Scatter | None) -> tuple[Design, Array]:
+            return as_kernel(
+                lambda: _search(build(fixed), fixed.params, warm, settings, pause, scatter), fused
+            )
 
         result = (
             search(None)
@@ -93,7 +93,7 @@ def solve(
         ok = found.converged
         guarded: Inputs = block_derivative_unless(ok, inputs)
         root = Root(Point(variables_of(found), u), multipliers_of(found))
-        root = attach_derivative(build, guarded, root, root.x.a, settings.options.tolerance)
+        root = attach_derivative(build, guarded, root, root.x.a, settings.options.tolerance, fused)
         design = dataclasses.replace(
             found, **_differentiable_fields(build(guarded), guarded.params, root, settings)
         )

@@ -28,12 +28,12 @@ T = TypeVar("T")
 MARK = "xla_cpu_small_call"
 
 
-def as_kernel(function: Callable[[], T]) -> T:
-    """`function()`, as one kernel if it is small and runs on a CPU. It cannot be differentiated.
+def as_kernel(function: Callable[[], T], wanted: bool = True) -> T:
+    """`function()`, as one kernel if that is `wanted`, it is small, and it runs on a CPU.
 
-    Under `vmap`, the CPU runs the kernel for one lane after another.
+    It cannot be differentiated. Under `vmap`, the CPU runs the kernel for one lane after another.
     """
-    if not _allowed():
+    if not (wanted and _allowed()):
         return function()
     closed, shapes = jax.make_jaxpr(function, return_shape=True)()
     traced = [place for place, value in enumerate(closed.consts) if is_traced(value)]

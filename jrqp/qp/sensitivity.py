@@ -52,17 +52,17 @@ def held_system_solver(
     unit = rows / lengths[:, None]
     left, values, right = lapack.svd(jnp.concatenate([unit, jnp.diag(on_bound.astype(unit.dtype))]))
     spanned = values > epsilon() ** 0.4
-    pseudo_inverse = right.T @ (left * jnp.where(spanned, 1 / values, 0)[None, :]).T
+    inverse_values = jnp.where(spanned, 1 / values, 0)
     null_space = jnp.where(spanned[:, None], 0, right)
     curvatures, axes = lapack.eigh(null_space @ hessian @ null_space.T)
     curved = jnp.abs(curvatures) > epsilon() ** 0.8 * jnp.max(jnp.abs(hessian))
-    axes = axes.T @ null_space
-    compliance = axes.T @ (jnp.where(curved, 1 / curvatures, 0)[:, None] * axes)
+    compliances = jnp.where(curved, 1 / curvatures, 0)
 
     def solve(p: Vector, r: PerRow, s: Vector) -> tuple[Vector, PerRow, Vector]:
-        x = pseudo_inverse @ jnp.concatenate([r / lengths, s])
-        x = x + compliance @ (p - hessian @ x)
-        of_rows, of_bounds = split((p - hessian @ x) @ pseudo_inverse, m)
+        x = (inverse_values * (jnp.concatenate([r / lengths, s]) @ left)) @ right
+        along_axes = (null_space @ (p - hessian @ x)) @ axes
+        x = x + (axes @ (compliances * along_axes)) @ null_space
+        of_rows, of_bounds = split(left @ (inverse_values * (right @ (p - hessian @ x))), m)
         return x, of_rows / lengths, of_bounds
 
     return solve

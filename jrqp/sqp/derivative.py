@@ -12,6 +12,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jrqp.autodiff import with_implicit_derivative
+from jrqp.kernel.fuse import as_kernel
 from jrqp.precision import default_tolerance
 from jrqp.qp.sensitivity import HeldBounds, held_system_solver
 from jrqp.sqp.functions import A, Point
@@ -30,50 +31,61 @@ class Root(NamedTuple):
 
 
 def attach_derivative(
-    build: Callable[[Inputs], Program], inputs: Inputs, root: Root, magnitudes: A, tol: float
+    build: Callable[[Inputs], Program],
+    inputs: Inputs,
+    root: Root,
+    magnitudes: A,
+    tol: float,
+    fused: bool = False,
 ) -> Root:
-    """`root`, made differentiable in `inputs`."""
+    """`root`, made differentiable in `inputs`. If `fused`, small parts of the work become kernels."""
     near = min(tol, default_tolerance())
 
     def conditions(root: Root, given: tuple[Inputs, A]) -> tuple[Callable, Callable]:
         program = build(given[0])
         scale = variable_scale(program, root.x, given[1])
-        residual, solve = _held_conditions(program, root, scale, near)
-        return lambda root, given: residual(root, build(given[0])), solve
+        residual, solve = _held_conditions(program, root, scale, near, fused)
+        return (
+            lambda root, given: residual(root, build(given[0])),
+            lambda jacobian, sides: as_kernel(lambda: solve(jacobian, sides), fused),
+        )
 
     return with_implicit_derivative(conditions, root, (inputs, magnitudes))
 
 
 def _held_conditions(
-    program: Program, root: Root, scale: A, near: float
+    program: Program, root: Root, scale: A, near: float, fused: bool
 ) -> tuple[Callable, Callable]:
     """The KKT residual with every active limit held as an equality, and a solver for its Jacobian."""
     x, (_, eta, bound_multipliers) = root
-    reduction = reduce(program, x)
-    hessian, _ = reduce_hessian(reduction, exact_curvature(program, reduction, root.multipliers))
+    factor = program.equations.factor(x)
 
     # Of the two rows of an equality, the first is held, and its multiplier takes either sign.
     m, pairs = eta.size, program.equalities
     first, second = slice(m - 2 * pairs, m - pairs), slice(m - pairs, m)
-    priority = (
-        jnp.where(eta > 0, jnp.inf, reduction.levels.h)
-        .at[first]
-        .set(jnp.inf)
-        .at[second]
-        .set(-jnp.inf)
-    )
+    priority = jnp.where(eta > 0, jnp.inf, program.limits.value(x))
+    priority = priority.at[first].set(jnp.inf).at[second].set(-jnp.inf)
     count = min(m, 3 * x.a.size + pairs + 16)
-    chosen = jnp.arange(m) if count == m else lax.top_k(priority, count)[1]
-    rows = jnp.zeros((0, x.a.size))
-    if m:
-        rows = program.limits.reduced_rows(x, reduction.Z, chosen) * scale[None, :]
-    active = priority[chosen] >= -near * jnp.linalg.norm(rows, axis=1)
-    held = jnp.zeros(m, bool).at[chosen].set(active)
+    # XLA selects float32 quickly, but sorts all of float64.
+    chosen = jnp.arange(m) if count == m else lax.top_k(priority.astype(jnp.float32), count)[1]
+
+    def linearise() -> tuple[Array, ...]:
+        reduction = reduce(program, x, factor)
+        hessian, _ = reduce_hessian(
+            reduction, exact_curvature(program, reduction, root.multipliers)
+        )
+        rows = jnp.zeros((0, x.a.size))
+        if m:
+            rows = program.limits.reduced_rows(x, reduction.Z, chosen) * scale[None, :]
+        active = priority[chosen] >= -near * jnp.linalg.norm(rows, axis=1)
+        held = jnp.zeros(m, bool).at[chosen].set(active)
+        scaled = hessian * jnp.outer(scale, scale)
+        return reduction.Z, scaled, jnp.where(active[:, None], rows, 0), active, held
+
+    Z, hessian, rows, active, held = as_kernel(linearise, fused)
     counted = held.at[second].set(True)
     bounds = HeldBounds.find(x.a, bound_multipliers, program.lower, program.upper, near * scale)
-    solve_held = held_system_solver(
-        hessian * jnp.outer(scale, scale), jnp.where(active[:, None], rows, 0), bounds.either
-    )
+    solve_held = held_system_solver(hessian, rows, bounds.either)
 
     def residual(root: Root, program: Program) -> Root:
         x, (mu, moving_eta, of_bounds) = root
@@ -97,14 +109,14 @@ def _held_conditions(
             return solver(vector[:, None])[:, 0]
 
         zero = jax.tree.map(jnp.zeros_like, sides)
-        u0 = column(reduction.factor.solve, sides.multipliers.equations)
+        u0 = column(factor.solve, sides.multipliers.equations)
         rest = left_over(Point(zero.x.a, u0), zero.multipliers)
         change, of_rows, of_bounds = solve_held(
-            (rest.x.a + rest.x.u @ reduction.Z) * scale,
+            (rest.x.a + rest.x.u @ Z) * scale,
             jnp.where(active, rest.multipliers.limits[chosen], 0),
             jnp.where(bounds.either, rest.multipliers.bounds / scale, 0),
         )
-        step = Point(change * scale, u0 + reduction.Z @ (change * scale))
+        step = Point(change * scale, u0 + Z @ (change * scale))
         multipliers = Multipliers(
             zero.multipliers.equations,
             jnp.where(
@@ -112,7 +124,7 @@ def _held_conditions(
             ),
             jnp.where(bounds.either, of_bounds / scale, sides.multipliers.bounds),
         )
-        mu = column(reduction.factor.solve_transposed, left_over(step, multipliers).x.u)
+        mu = column(factor.solve_transposed, left_over(step, multipliers).x.u)
         return Root(step, multipliers._replace(equations=mu))
 
     return residual, solve

@@ -116,7 +116,8 @@ def iterate(program: Program, state: State) -> State:
 
 def _plan(program: Program, state: State) -> _Plan:
     memory, options = state._memory, state._options
-    reduction = reduce(program, Point(state.a, state.u))
+    x = Point(state.a, state.u)
+    reduction = reduce(program, x, program.equations.factor(x))
     units = choose_units(program, reduction, memory)
     if memory.pairs is None:
         pairs, curvature = None, newton.exact_curvature(program, reduction, memory.multipliers)
@@ -127,7 +128,7 @@ def _plan(program: Program, state: State) -> _Plan:
         curvature, pi = bfgs.curvature(pairs, reduction), state.pi
     hessian, gradient = reduce_hessian(reduction, curvature)
     proposal = propose(program, reduction, hessian, gradient, units, pi, state.kkt, memory, options)
-    pull = program.limits.gradient(reduction.x, proposal.eta)
+    pull = program.limits.gradient(x, proposal.eta)
     step, mu = substitute_back(reduction, curvature, proposal.change, pull)
     verdict = convergence.judge(
         program, reduction, proposal, pull, units, memory.restoring, options.tolerance

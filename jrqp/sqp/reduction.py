@@ -42,11 +42,10 @@ def evaluate(program: Program, x: Point) -> Levels:
     )
 
 
-def reduce(program: Program, x: Point) -> Reduction:
-    """Linearise at `x`. One factorisation of G_u gives Z and u₀."""
+def reduce(program: Program, x: Point, factor: Factor) -> Reduction:
+    """Linearise at `x`. The one `factor` of G_u gives Z and u₀."""
     levels = evaluate(program, x)
     gradient = program.objective.gradient(x, jnp.ones(1))
-    factor = program.equations.factor(x)
     sides = jnp.concatenate([program.equations.jacobian_a(x), levels.g[:, None]], axis=1)
     follow = factor.solve(-sides)
     reduced_gradient = gradient.a + (gradient.u @ follow)[:-1]

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jrqp.arrays import rows_times
 from jrqp.linalg.assembled import combine_rows
 from jrqp.sqp.functions import Point, Smooth
 from jrqp.structure.assembly import Layout
@@ -78,13 +79,7 @@ class StressLimits(Limits):
         part, sizes, u = self._at(x)
         if self.table is None:
             return self._usage(part, sizes, part.stresses(sizes, u))
-        # XLA inlines a product with one vector, but calls a library for a product with two.
-        by_case = x.u.reshape(self.layout.u_shape)
-        stresses = (
-            jnp.stack([u @ self.table for u in by_case])
-            if 0 < len(by_case) <= 4
-            else by_case @ self.table
-        )
+        stresses = rows_times(x.u.reshape(self.layout.u_shape), self.table)
         return self._usage(part, sizes, stresses[:, :, None])
 
     def rows(self, x: Point) -> Rows:

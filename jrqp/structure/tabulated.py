@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import take
+from jrqp.arrays import rows_times, take
 from jrqp.linalg.assembled import scatter
 from jrqp.linalg.factor import Factor, factor_definite
 from jrqp.sqp.functions import Curvature, Point, U
@@ -79,7 +79,7 @@ class Tabulated(Equilibrium):
         return Curvature(with_transpose(mixed.T @ follow), lambda change: mixed @ change)
 
     def _stiffness_times(self, vector: U) -> Float[Array, "u a"]:
-        products = vector.reshape(self.layout.u_shape) @ self.columns
+        products = rows_times(vector.reshape(self.layout.u_shape), self.columns)
         cases, columns = products.shape
         places = np.arange(cases)[:, None, None] * columns + self.column
         return take(products.ravel(), index_array(places.reshape(vector.size, -1)))
