@@ -1,6 +1,6 @@
 """A kernel gives what the libraries give, and whatever does not fit in one still runs."""
 
-from functools import cache, partial
+from functools import cache, partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -95,6 +95,16 @@ def test_a_kernel_keeps_the_meaning_of_a_program():
         of_batch(fused),
         of_batch(medley),
     )
+
+
+@pytest.mark.parametrize("size", [2000, 2**16])
+def test_a_result_that_xla_would_share_out_among_threads(size):
+    def fused(x):
+        return as_kernel(lambda: reduce(lambda total, term: total * x + term, range(60), x))
+
+    x = np.linspace(0, 1, size)
+    assert is_kernel(fused, x)
+    np.testing.assert_allclose(jax.jit(fused)(x), np.polyval([1, 0, *range(1, 60)], x), 1e-12)
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from jaxtyping import Array, Int
 from jrqp.arrays import split
 from jrqp.autodiff import is_traced
 from jrqp.kernel import rewrite
+from jrqp.kernel.loops import Index, put
 from jrqp.linalg.lane_by_lane import lane_by_lane
 
 T = TypeVar("T")
@@ -68,18 +69,23 @@ def _marked_call(function: Callable[..., list[Array]], inputs: Sequence[Array]) 
     """`function(*inputs)`, marked as a kernel.
 
     jax 0.10.2 aborts the process if a kernel has an unused parameter. So a barrier stops XLA from
-    folding any input, and there is a single output, which holds an entry of every one.
+    folding any input, and there is a single output, which holds an entry of every one. It
+    also fails to compile if it shares out the last operation among threads, which it never does
+    with an update in place. So the last is one, of an entry that is not read.
     """
     shapes: list[jax.ShapeDtypeStruct] = []
 
-    def kernel(*filled: Array) -> Int[Array, "entries"]:
-        given = iter(filled)
-        results = function(*(next(given) if x.size else np.zeros(x.shape, x.dtype) for x in inputs))
+    def kernel(last: Index, *filled: Array) -> Int[Array, "entries"]:
+        rest = iter(filled)
+        results = function(*(next(rest) if x.size else np.zeros(x.shape, x.dtype) for x in inputs))
         shapes.extend(jax.ShapeDtypeStruct(np.shape(x), jnp.result_type(x)) for x in results)
         touched = [lax.slice(x, (0,) * x.ndim, (1,) * x.ndim) for x in filled]
-        return jnp.concatenate([_to_bits(x) for x in (*results, *touched) if np.size(x)])
+        bits = jnp.concatenate([_to_bits(x) for x in (*results, *touched, last) if np.size(x)])
+        return put(bits, last, jnp.zeros((), bits.dtype))
 
-    packed = jax.jit(kernel)(*lax.optimization_barrier([x for x in inputs if x.size]))
+    past_the_end = np.int32(2**31 - 1)
+    given = lax.optimization_barrier([past_the_end, *(x for x in inputs if x.size)])
+    packed = jax.jit(kernel)(*given)
     packed = set_xla_metadata(packed, inlineable=False, **{MARK: True})
     pieces = split(packed, *(shape.size for shape in shapes))
     return [_from_bits(piece, shape) for piece, shape in zip(pieces, shapes, strict=False)]
