@@ -104,7 +104,7 @@ def test_a_result_that_xla_would_share_out_among_threads(size):
 
     x = np.linspace(0, 1, size)
     assert is_kernel(fused, x)
-    np.testing.assert_allclose(jax.jit(fused)(x), np.polyval([1, 0, *range(1, 60)], x), 1e-12)
+    np.testing.assert_allclose(jax.jit(fused)(x), np.polyval([1, 0, *range(60)], x), 1e-12)
 
 
 @pytest.mark.parametrize(

@@ -42,9 +42,8 @@ class Settings:
     seed: int = 0
     objective: OfResponse | None = None
     limits: OfResponse | None = None
-    fused: bool = (
-        False  # whether a small search may be one kernel: slower to compile, faster to run
-    )
+    # Whether a small search may be one kernel: slower to compile, faster to run.
+    fused: bool = False
 
     @property
     def has_own_functions(self) -> bool:

@@ -4,7 +4,7 @@ Each step works on whole rows, or multiplies by one vector: XLA vectorises both.
 """
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -81,17 +81,28 @@ def substitute(triangle: Square, sides: Float[Array, "n k"], lower: bool) -> Flo
     return repeat(n, solve_row, jnp.zeros_like(padded))[:, :width]
 
 
+def _underflows(square: Float[Array, ""]) -> Bool[Array, ""]:
+    """Whether a sum of squares is so small that terms which matter may have been lost."""
+    precision = jnp.finfo(square.dtype)
+    return square < precision.tiny / precision.eps
+
+
+def _reflection(vector: Float[Array, "n"], i: Index) -> tuple[Float[Array, "n"], Float[Array, ""]]:
+    """The v and w of Householder's I - w v vᵀ that clears `vector` after entry i."""
+    index = np.arange(len(vector), dtype=np.int32)
+    tail, head = jnp.where(index >= i, vector, 0), get(vector, i)
+    square = tail @ tail
+    length = jnp.copysign(jnp.sqrt(square), head)
+    weight = jnp.where(_underflows(square), 0, 1 / (length * (head + length)))
+    return jnp.where(index == i, head + length, tail), weight
+
+
 def qr(matrix: Square) -> tuple[Square, Square]:
     """Householder's reflections, applied to the matrix and the identity side by side."""
     n = len(matrix)
-    index = np.arange(n, dtype=np.int32)
 
     def reflect(i: Index, both: Float[Array, "n width"]) -> Float[Array, "n width"]:
-        column = jnp.where(index >= i, get(both, i, axis=1), 0)
-        head = get(column, i)
-        length = jnp.copysign(jnp.sqrt(column @ column), head)
-        normal = jnp.where(index == i, head + length, column)
-        weight = jnp.where(length == 0, 0, 1 / (length * (head + length)))
+        normal, weight = _reflection(get(both, i, axis=1), i)
         return both - jnp.outer(normal * weight, normal @ both)
 
     identity = jnp.eye(n, n + -2 * n % SIMD, dtype=matrix.dtype)
@@ -100,45 +111,88 @@ def qr(matrix: Square) -> tuple[Square, Square]:
 
 
 def eigh(matrix: Square) -> tuple[Square, Float[Array, "n"]]:
-    """Eigenvectors as columns, and ascending eigenvalues, by Jacobi's rotations in parallel order."""
-    count = len(matrix)
-    half = (count + 1) // 2
-    n, dtype = 2 * half, matrix.dtype
-    # Row i meets row i + half. Then, as in a round-robin tournament, all but one move on a seat.
-    seats = np.r_[0, half, 1 : half - 1, half + 1 : n, half - 1] if half > 1 else np.arange(2)
-    pairs, partners = seats % half, (seats + half) % n
-    signs = np.where(seats < half, -1, 1).astype(dtype)
+    """Eigenvectors as columns, and ascending eigenvalues, by the QL method with implicit shifts."""
+    n, precision = len(matrix), jnp.finfo(matrix.dtype)
+    index = np.arange(n, dtype=np.int32)
+    matrix = jnp.where(np.tri(n, dtype=bool), matrix, matrix.T)
+    size = jnp.maximum(jnp.max(jnp.abs(matrix)), precision.tiny)
 
-    def rotate_all_pairs(_: Index, both: tuple[Square, Square]) -> tuple[Square, Square]:
-        entries = both[0].ravel()
-        diagonal, coupling = entries[:: n + 1], 2 * entries[half : half * (n + 1) : n + 1]
-        gap = diagonal[half:] - diagonal[:half]
-        across = gap + jnp.copysign(jnp.sqrt(gap**2 + coupling**2), gap)
-        tangent = jnp.where(across == 0, 0, coupling / across)
-        cosine = lax.rsqrt(1 + tangent**2)
-        own, other = cosine[pairs, None], (signs * (tangent * cosine)[pairs])[:, None]
+    def first_block(form: _Tridiagonal) -> tuple[Index, Index]:
+        coupled = jnp.abs(form.beside) > precision.eps
+        first = jnp.min(jnp.where(coupled, index, n))
+        return first, jnp.min(jnp.where(coupled | (index < first), n, index))
 
-        def turn(rows: Square) -> Square:
-            return own * rows[seats] + other * rows[partners]
+    def sweep(carry: tuple) -> tuple:
+        form = _chase(*carry[:3])
+        return form, *first_block(form), carry[3] + 1
 
-        return turn(turn(both[0]).T), turn(both[1])
-
-    def unfinished(carry: tuple[tuple[Square, Square], Index]) -> Bool[Array, ""]:
-        (rotated, _), sweeps = carry
-        off = jnp.where(np.eye(n, dtype=bool), 0, rotated).ravel()
-        return (off @ off > float(jnp.finfo(dtype).eps) ** 1.7) & (sweeps < MOST_SWEEPS)
-
-    matrix = jnp.where(np.tri(count, dtype=bool), matrix, matrix.T)
-    size = jnp.maximum(jnp.max(jnp.abs(matrix)), jnp.finfo(dtype).tiny)
-    start = jnp.pad(matrix / size, (0, n - count)), jnp.eye(n, dtype=dtype)
-    (rotated, vectors), _ = lax.while_loop(
-        unfinished,
-        lambda carry: (repeat(n - 1, rotate_all_pairs, carry[0]), carry[1] + 1),
-        (start, jnp.int32(0)),
+    start = _tridiagonalise(matrix / size)
+    form, *_ = lax.while_loop(
+        lambda carry: (carry[1] < n) & (carry[3] < MOST_SWEEPS * n),
+        sweep,
+        (start, *first_block(start), jnp.int32(0)),
     )
-    values = rotated.ravel()[:: n + 1][:count] * size
-    order = _ascending_order(values)
-    return vectors[order, :count].T, values[order]
+    order = _ascending_order(form.diagonal)
+    return form.rows[order, :n].T, form.diagonal[order] * size
+
+
+class _Tridiagonal(NamedTuple):
+    """The matrix `rows`ᵀ T `rows`. The last entry beside T's diagonal is zero."""
+
+    diagonal: Float[Array, "n"]
+    beside: Float[Array, "n"]
+    rows: Float[Array, "n width"]
+
+
+def _tridiagonalise(matrix: Square) -> _Tridiagonal:
+    n = len(matrix)
+
+    def reflect(i: Index, both: tuple[Square, Square]) -> tuple[Square, Square]:
+        matrix, rows = both
+        normal, weight = _reflection(get(matrix, i), i + 1)
+        image = weight * (normal @ matrix)
+        image -= weight / 2 * (image @ normal) * normal
+        return (
+            matrix - jnp.outer(normal, image) - jnp.outer(image, normal),
+            rows - jnp.outer(normal * weight, normal @ rows),
+        )
+
+    matrix, rows = repeat(n - 2, reflect, (matrix, jnp.eye(n, n + -n % SIMD, dtype=matrix.dtype)))
+    return _Tridiagonal(
+        diagonal(matrix), jnp.pad(matrix.ravel(), (0, 1))[1 :: n + 1] * (np.arange(n) < n - 1), rows
+    )
+
+
+def _chase(old: _Tridiagonal, first: Index, last: Index) -> _Tridiagonal:
+    """One step with Wilkinson's shift on a block: rotations that chase a bulge up from its end."""
+    top, coupling = get(old.diagonal, first), get(old.beside, first)
+    slope = (get(old.diagonal, first + 1) - top) / (2 * coupling)
+    shift = top - coupling / (slope + jnp.copysign(jnp.sqrt(slope**2 + 1), slope))
+
+    def rotate(carry: tuple) -> tuple:
+        i, new, row, sine, cosine, pivot, moved = carry
+        bulge, beside = sine * get(old.beside, i), cosine * get(old.beside, i)
+        square = bulge**2 + pivot**2
+        turns, length = ~_underflows(square), jnp.sqrt(square)
+        sine, cosine = jnp.where(turns, bulge / length, 0), jnp.where(turns, pivot / length, 1)
+        below, above = get(old.diagonal, i + 1) - moved, get(old.rows, i)
+        mixed = (get(old.diagonal, i) - below) * sine + 2 * cosine * beside
+        new = _Tridiagonal(
+            put(new.diagonal, i + 1, below + sine * mixed),
+            put(new.beside, i + 1, jnp.where(i + 1 < last, length, 0)),
+            put(new.rows, i + 1, sine * above + cosine * row),
+        )
+        row = cosine * above - sine * row
+        return i - 1, new, row, sine, cosine, cosine * mixed - beside, sine * mixed
+
+    one = jnp.ones_like(top)
+    start = last - 1, old, get(old.rows, last), one, one, get(old.diagonal, last) - shift, 0 * one
+    _, new, row, _, _, pivot, moved = lax.while_loop(lambda c: c[0] >= first, rotate, start)
+    return _Tridiagonal(
+        put(new.diagonal, first, top - moved),
+        put(new.beside, first, pivot),
+        put(new.rows, first, row),
+    )
 
 
 def _ascending_order(values: Float[Array, "n"]) -> Int[Array, "n"]:
