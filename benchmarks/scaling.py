@@ -60,7 +60,7 @@ def sizes() -> None:
         title="One compiled solve of a roof with 12 sizes",
     )
 
-    model, counts = jrqp.load("truss72"), np.array([1, 4, 16, 64, 256, 1024])
+    model, counts = jrqp.load("truss72"), 4 ** np.arange(7)
     loads, peer = varied_loads(model, counts[-1]), scipy_slsqp(Truss(gallery_document("truss72")))
     compiling, _ = timed(partial(jrqp.optimize_batch, model, {"forces": loads[:1]}))
     times = np.array(

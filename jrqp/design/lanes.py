@@ -28,7 +28,7 @@ from jrqp.structure.model import Model
 
 PlanName = Literal["loop", "vmap"]
 
-LONGEST_CHUNK = {"loop": 128, "vmap": 8192}
+LONGEST_CHUNK = {"loop": 512, "vmap": 8192}
 CHUNK_BYTES = {"loop": 2**26, "vmap": 2**31}
 # A vmapped chunk stops after this many steps, and its stragglers are solved again together.
 PATIENCE = 20
