@@ -212,6 +212,12 @@ def test_each_function_is_traced_once_and_new_numbers_do_not_retrace():
         ),
         (Problem(lambda a, u, p: a[0], lower=np.ones(3)), {}, "lower has shape"),
         (Problem(lambda a, u, p: a[0]), {"method": "lbfgs"}, "'newton' or 'bfgs'"),
+        (
+            Problem(lambda a, u, p: a[0], limits=lambda a, u, p: a >= 1),
+            {},
+            "limits must return num",
+        ),
+        (Problem(lambda a, u, p: a[0], equalities=lambda a, u, p: [a[0] == 1]), {}, "not True or"),
         (Problem(lambda a, u, p: a[0]), {"tol": -1}, "tol must be"),
     ],
 )

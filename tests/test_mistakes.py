@@ -3,6 +3,7 @@
 import json
 import zipfile
 
+import jax
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -250,3 +251,14 @@ def test_files_past_the_limits(tmp_path):
     (tmp_path / "b.bdf").write_text("$ back again\nINCLUDE 'a.bdf'\n")
     with pytest.raises(ModelError, match=r"b.bdf, line 2: INCLUDE loop"):
         jrqp.load(tmp_path / "a.bdf")
+
+
+def test_own_limits_that_would_be_ignored():
+    model = jrqp.load(bracket())
+    with pytest.raises(ValueError, match="limits must return numbers, not True or False"):
+        jrqp.optimize(model, limits=lambda response: response.sizes >= 5)
+    with pytest.warns(jrqp.ModelWarning, match="limits returned None"):
+        jax.eval_shape(lambda: jrqp.optimize(model, limits=lambda response: None))
+    for attempt in (jrqp.optimize, jrqp.as_problem, jrqp.Problem):
+        with pytest.raises(TypeError, match="limits must be one function"):
+            attempt(model if attempt is not jrqp.Problem else sum, limits=[min, max])

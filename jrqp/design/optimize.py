@@ -16,6 +16,7 @@ from jrqp.design.result import Design
 from jrqp.design.solve import Settings, WarmStart, multipliers_of, solve, variables_of
 from jrqp.errors import ModelError, PlacedError
 from jrqp.linalg.threads import lapack_threads
+from jrqp.sqp.problem import check_functions
 from jrqp.sqp.state import Method, Options, check_count
 from jrqp.structure.analysis import ByName, read_variables
 from jrqp.structure.model import Model
@@ -97,6 +98,7 @@ def read_settings(
     """The checked options of `optimize`."""
     check_count("starts", starts, 1)
     check_count("seed", seed, 0)
+    check_functions(objective=objective, limits=limits)
     return Settings(
         Options(method, tol, max_iterations, qp_rows),
         bool(history),

@@ -103,8 +103,8 @@ def tune(
         shapes,
     )
     start = (params, optimizer.init(params), (params, blank), (params, blank, as_float(jnp.inf)))
-    (*_, best), losses = lax.scan(advance, start, length=steps + 1)
-    return Tuning(*best, losses)
+    (*_, (params, design, lowest)), losses = lax.scan(advance, start, length=steps + 1)
+    return Tuning(params, design, lowest, losses)
 
 
 def _all_finite(tree: PyTree) -> Bool[Array, ""]:

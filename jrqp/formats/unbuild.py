@@ -160,7 +160,7 @@ def _shape(model: Model, numbers: dict[str, Any]) -> dict[str, Any]:
         "min": ("shape_lower", None),
         "max": ("shape_upper", None),
     }
-    shape = {
+    shape: dict[str, dict[str, Any]] = {
         name: _given(numbers, place, **leaves) | {"sets": []}
         for place, name in enumerate(model.shapes)
     }

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from jrqp.arrays import ravel
 from jrqp.autodiff import hoist_closure
+from jrqp.errors import note
 from jrqp.precision import as_float
 from jrqp.sqp.functions import A, Equations, Point, Smooth, Stack, Structured
 
@@ -49,6 +50,9 @@ class Problem:
     scale: Function | None = None
     move: Function | None = None
 
+    def __post_init__(self) -> None:
+        check_functions(**{name: getattr(self, name) for name in (*_FUNCTIONS, "scale", "move")})
+
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some fields changed."""
         return replace(self, **changes)
@@ -65,6 +69,27 @@ class Problem:
         """The inverse of `tree_flatten`."""
         values = (n if f is None else f for f, n in zip(functions, numbers, strict=True))
         return cls(**dict(zip(_FUNCTIONS + _SETTINGS, values, strict=True)))
+
+
+def check_functions(**given: Any) -> None:
+    """Refuse an argument that is neither a function nor None."""
+    for name, function in given.items():
+        if function is not None and not callable(function):
+            raise TypeError(
+                f"{name} must be one function, which may return several arrays, "
+                f"not a {type(function).__name__}"
+            )
+
+
+def _as_numbers(name: str, result: Any) -> Float[Array, "rows"]:
+    """What a user's function returned. A comparison has no slope, so it would never be obeyed."""
+    if result is None:
+        note(f"{name} returned None, so it has no effect; is a `return` missing?")
+    if any(jnp.result_type(leaf).kind == "b" for leaf in jax.tree.leaves(result)):
+        raise ValueError(
+            f"{name} must return numbers, not True or False: for x <= y or x == y, return x / y - 1"
+        )
+    return ravel(result)
 
 
 @dataclass(frozen=True)
@@ -129,15 +154,17 @@ def separate(
         captured.append(values)
         return lambda inputs: lambda *args: explicit(inputs.captured[place], *args, inputs.params)
 
-    def binder(function: Function | None, kind: type[Smooth]) -> Callable[[Inputs], Any]:
+    def binder(
+        name: str, function: Function | None, kind: type[Smooth] = Smooth
+    ) -> Callable[[Inputs], Any]:
         if function is None:
             return lambda _: kind(lambda _: jnp.zeros(0))
         if isinstance(function, Structured):
             return lambda inputs: function.bind(inputs.params)
         if isinstance(function, Joined):
-            parts = [binder(part, Smooth) for part in function.parts]
+            parts = [binder(name, part) for part in function.parts]
             return lambda inputs: Stack([part(inputs) for part in parts])
-        plain = hoist(lambda x, p: ravel(function(x.a, x.u.reshape(u_shape), p)), flat)
+        plain = hoist(lambda x, p: _as_numbers(name, function(x.a, x.u.reshape(u_shape), p)), flat)
         return lambda inputs: kind(plain(inputs))
 
     def per_variable(name: str, value: Any) -> A:
@@ -149,15 +176,15 @@ def separate(
         given = default if getattr(problem, name) is None else getattr(problem, name)
         return hoist(lambda p: per_variable(name, given(p) if callable(given) else given))
 
-    def optional(function: Function | None) -> Callable[[Inputs], Smooth | None]:
-        return (lambda _: None) if function is None else binder(function, Smooth)
+    def optional(name: str, function: Function | None) -> Callable[[Inputs], Smooth | None]:
+        return (lambda _: None) if function is None else binder(name, function)
 
     objective, limits, equalities = (
-        binder(getattr(problem, name), Smooth) for name in ("objective", "limits", "equalities")
+        binder(name, getattr(problem, name)) for name in ("objective", "limits", "equalities")
     )
-    equations = binder(problem.equations, Equations)
+    equations = binder("equations", problem.equations, Equations)
     lower, upper = bound("lower", -jnp.inf), bound("upper", jnp.inf)
-    scale, move = optional(problem.scale), optional(problem.move)
+    scale, move = optional("scale", problem.scale), optional("move", problem.move)
 
     def build(inputs: Inputs) -> Program:
         rows, pairs = limits(inputs), equalities(inputs)

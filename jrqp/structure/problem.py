@@ -11,7 +11,7 @@ from jaxtyping import Array
 
 from jrqp.autodiff import is_affine
 from jrqp.sqp.functions import A, Point, Smooth, Stack, Structured, U
-from jrqp.sqp.problem import Joined, Problem
+from jrqp.sqp.problem import Joined, Problem, check_functions
 from jrqp.structure import shape
 from jrqp.structure.assembly import Layout
 from jrqp.structure.frequencies import FrequencyLimits
@@ -42,6 +42,7 @@ def as_problem(
     """
     if not isinstance(model, Model):
         raise TypeError(f"expected a Model from jrqp.load, not {type(model).__name__}")
+    check_functions(objective=objective, limits=limits)
     built_in = _OfModel(all_limits)
     return Problem(
         objective=_OfModel(_weight) if objective is None else _OfResponse(objective),
