@@ -5,6 +5,7 @@ add nothing to the feasible set. But where modes coincide, single eigenvalues ha
 and the mixtures give the QP the whole cone that the limit then is.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -39,6 +40,8 @@ class FrequencyLimits(Limits):
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
+        # The solver calls this a dozen times, and `jit` traces it only once.
+        self.value = jax.jit(self.rows)
         model, self.limited = layout.model, np.array(self.topology.frequency_modes) - 1
         self.modes = min(int(self.limited.max()) + 1 + NEIGHBOURS, self.topology.size)
         near = [(i, j) for j in range(self.modes) for i in range(max(j - NEIGHBOURS, 0), j)]
