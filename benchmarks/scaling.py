@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 import jrqp
 from benchmarks.models import roof
 from benchmarks.peers import scipy_slsqp
-from benchmarks.speed import timed
+from benchmarks.speed import peak_gigabytes, timed
 from benchmarks.truss import Truss, gallery_document
 from benchmarks.variants import varied_loads
 
@@ -123,9 +123,9 @@ def reading() -> None:
                 )
 
 
-def sweeps() -> None:
+def sweeps(counts: tuple[int, ...] = (100_000, 1_000_000)) -> None:
     """The peak memory of a sweep's whole process."""
-    for count in (100_000, 1_000_000):
+    for count in counts:
         with tempfile.TemporaryDirectory() as folder:
             table, rows = (
                 Path(folder, "table.csv"),
@@ -150,9 +150,13 @@ def sweeps() -> None:
                 f"{folder}/out.csv",
             ]
             process = subprocess.Popen(command, env=os.environ | {"XDG_CACHE_HOME": folder})
-            seconds, (_, status, usage) = timed(lambda process=process: os.wait4(process.pid, 0))
-            assert status == 0
-            print(f"{count} rows: {seconds:.0f} s, {usage.ru_maxrss / 1e3:.0f} MB", flush=True)
+            start, peak = time.perf_counter(), 0.0
+            while process.poll() is None:
+                peak = max(peak, peak_gigabytes(process.pid))
+                time.sleep(0.1)
+            assert process.returncode == 0
+            seconds = time.perf_counter() - start
+            print(f"{count} rows: {seconds:.0f} s, {1e3 * peak:.0f} MB", flush=True)
 
 
 PARTS = {"sizes": sizes, "reading": reading, "sweeps": sweeps}

@@ -128,9 +128,10 @@ def derivatives() -> None:
         print(f"{name}: value and gradient cost {ratio:.2f} solves", flush=True)
 
 
-def peak_gigabytes() -> float:
-    """This process's peak memory, on Linux. `getrusage` would count its parent's too."""
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e6
+def peak_gigabytes(process: int | str = "self") -> float:
+    """A process's peak memory on Linux, or 0 once it ends. `getrusage` would count its parent's."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text())
+    return int(found[1]) / 1e6 if found else 0
 
 
 def arithmetic() -> None:
