@@ -60,7 +60,7 @@ def as_problem(case: Any) -> jrqp.Problem:
     return jrqp.Problem(
         objective=lambda a, u, params: case.objective(a, case.args),
         limits=lambda a, u, params: -ravel_pytree(case.constraint(a)[1])[0],
-        equalities=lambda a, u, params: case.constraint(a)[0],
+        equalities=lambda a, u, params: ravel_pytree(case.constraint(a)[0])[0],
         lower=lower,
         upper=upper,
     )

@@ -84,7 +84,7 @@ def check_functions(**given: Any) -> None:
 def _as_numbers(name: str, result: Any) -> Float[Array, "rows"]:
     """What a user's function returned. A comparison has no slope, so it would never be obeyed."""
     if result is None:
-        note(f"{name} returned None, so it has no effect; is a `return` missing?")
+        note(f"{name} returned None, so it has no effect; if that is meant, return []")
     if any(jnp.result_type(leaf).kind == "b" for leaf in jax.tree.leaves(result)):
         raise ValueError(
             f"{name} must return numbers, not True or False: for x <= y or x == y, return x / y - 1"
