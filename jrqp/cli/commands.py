@@ -178,7 +178,8 @@ def _is_deck_copy(source: Source, out: Path) -> bool:
 def _save_optimised(source: Source, model: Model, design: Design, out: Path) -> None:
     sizes = dict(zip(model.groups, np.asarray(design.sizes).tolist(), strict=True))
     if source.write_sizes is not None and _is_deck_copy(source, out):
-        return source.write_sizes(sizes, out)
+        free = {name: jax.tree.map(float, own) for name, own in design.sections.items()}
+        return source.write_sizes(sizes | free, out)
     document = copy.deepcopy(source.document)
     for name, group in document["groups"].items():
         if name not in design.sections and "min" in group:

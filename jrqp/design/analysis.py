@@ -17,16 +17,23 @@ from jrqp.design.result import Design
 from jrqp.design.variables import ByName, Sections, read_variables, with_sections
 from jrqp.design.verdict import stays_in_plane, worst_limit
 from jrqp.elements.beam import BEAM
+from jrqp.elements.shell import SHELL
 from jrqp.errors import ModelError
 from jrqp.limits.by_element import StrengthLimits
 from jrqp.limits.rows import limit_families
 from jrqp.mechanics.assembly import ByNode, Layout
 from jrqp.mechanics.counts import counts_for
-from jrqp.mechanics.diagrams import FORCE_NAMES, STATIONS, diagrams
-from jrqp.mechanics.equilibrium import Equilibrium
+from jrqp.mechanics.diagrams import (
+    FORCE_NAMES,
+    SHELL_FORCE_NAMES,
+    STATIONS,
+    diagrams,
+    shell_results,
+)
 from jrqp.mechanics.modes import buckling_factors
 from jrqp.mechanics.response import cropped, quantity, quantity_shapes
 from jrqp.mechanics.structure import Structure
+from jrqp.mechanics.tied import plain_equilibrium
 from jrqp.model.model import Model
 from jrqp.precision import epsilon
 from jrqp.sqp.functions import A, Point, U
@@ -44,7 +51,7 @@ class Analysis:
         weight: The sum of density times volume.
         displacements: (case, node, axis), and the rotations last if the model has beams.
         stresses: (case, element), positive in tension. A beam gives the one of largest magnitude,
-            and a membrane von Mises'.
+            and a membrane or a shell von Mises'.
         reactions: The forces that the supports put on the structure, shaped like `displacements`.
         utilization: By element, the largest of its stresses over what is allowed.
         violation: The worst of use / allowed - 1 over all limits, at least zero.
@@ -60,6 +67,9 @@ class Analysis:
         governing_check: With a code: by element, the place in `checks` of what it uses most.
         governing_case: And that of the case or combination in which it does.
         checks: The names of the clauses and other checks.
+        shell_forces: With shells: (case, element, component), at the centre and for a unit of width.
+            The components are Nx, Ny, Nxy, Mx, My, Mxy, Qx and Qy, along the shell's own axes.
+        corner_stresses: With shells: (case, element), the largest von Mises stress at a corner.
     """
 
     weight: Float[Array, ""]
@@ -78,6 +88,8 @@ class Analysis:
     governing_check: Any = None
     governing_case: Any = None
     checks: tuple[str, ...] = field(default=(), metadata={"static": True})
+    shell_forces: Any = None
+    corner_stresses: Any = None
 
 
 def analyze(
@@ -129,6 +141,8 @@ def analyze_at(model: Model, a: A, count: int) -> Analysis:
         "forces": (*along, len(FORCE_NAMES[topology.axes])),
         "deflections": (*along, topology.axes),
         "sag": shapes["stresses"],
+        "corner_stresses": shapes["stresses"],
+        "shell_forces": (*shapes["stresses"], len(SHELL_FORCE_NAMES)),
     }
 
     def crop(name: str, array: Any) -> Any:
@@ -142,10 +156,10 @@ def analyze_at(model: Model, a: A, count: int) -> Analysis:
 
 
 def _conditions(u: U, inputs: tuple[Structure, A]) -> tuple[Callable, ...]:
-    factor = Equilibrium(Layout(inputs[0])).factor(Point(inputs[1], u))
+    factor = plain_equilibrium(Layout(inputs[0])).factor(Point(inputs[1], u))
 
     def residual(u: U, inputs: tuple[Structure, A]) -> U:
-        return Equilibrium(Layout(inputs[0])).value(Point(inputs[1], u))
+        return plain_equilibrium(Layout(inputs[0])).value(Point(inputs[1], u))
 
     return (
         residual,
@@ -157,7 +171,7 @@ def _conditions(u: U, inputs: tuple[Structure, A]) -> tuple[Callable, ...]:
 @compiled
 def _analyze(structure: Structure, a: A, modes: Static) -> Analysis:
     fixed, at = Layout(lax.stop_gradient(structure)), lax.stop_gradient(a)
-    u, stands = Equilibrium(fixed).settle(Point(at, fixed.example().u))
+    u, stands = plain_equilibrium(fixed).settle(Point(at, fixed.example().u))
     u = jnp.where(stands & stays_in_plane(fixed, Point(at, u)), u, jnp.nan)
     x = Point(a, with_implicit_derivative(_conditions, u, (structure, a), symmetric=False))
     layout = Layout(structure)
@@ -180,6 +194,8 @@ def _analyze(structure: Structure, a: A, modes: Static) -> Analysis:
     found: dict[str, Any] = {name: quantity(layout, x, name, modes.value) for name in names}
     if any(kind.value is BEAM for kind in structure.kinds):
         found |= diagrams(layout, x)._asdict()
+    if any(kind.value is SHELL for kind in structure.kinds):
+        found["shell_forces"], found["corner_stresses"] = shell_results(layout, x)
     if structure.codes and structure.form.strength:
         found |= _governing(layout, x, strengths)
     if structure.form.buckling_modes:

@@ -10,15 +10,16 @@ from jrqp.codes import CODES
 from jrqp.compiling.program import known_values
 from jrqp.design.analysis import Analysis, analyze_at
 from jrqp.design.result import Design
+from jrqp.design.shell_cautions import TOLERATED_AT_CORNERS, shell_cautions
 from jrqp.design.variables import sources_of, variables_of, with_sections
 from jrqp.elements import BUILT_IN
-from jrqp.elements.membrane import corner_stresses, von_mises
+from jrqp.elements.membrane import corner_stresses, equivalent_stress
 from jrqp.errors import note
 from jrqp.mechanics.structure import Structure
 from jrqp.model.chosen import places_of
+from jrqp.model.contents import Block
 from jrqp.model.model import Model, displacement_range, with_leaves
 from jrqp.model.targets import limited_situations
-from jrqp.model.topology import Block
 from jrqp.sections.shapes import SHAPES
 from jrqp.sections.tables import PROPERTIES
 from jrqp.sqp.functions import A
@@ -26,8 +27,6 @@ from jrqp.status import Status
 
 # A gap up to this share of a limit is within what engineers take a model to be good for.
 TOLERATED = 0.01
-# Stresses at corners are overstated even by a good mesh.
-TOLERATED_AT_CORNERS = 0.1
 # With no limit to hold them against, corners may be this many times as stressed as any centre.
 CORNER_TO_CENTRE = 1.5
 NEGLIGIBLE_TORSION = 0.2
@@ -44,10 +43,12 @@ def cautions(model: Model, a: A, analysis: Analysis | None = None) -> list[str]:
         and topology.strength
         and CODES["AISC360"] in topology.codes.values()
     )
-    if spans or membranes or twists:
+    shells = [block for block in topology.blocks if block.kind is BUILT_IN["shell"]]
+    if spans or membranes or twists or shells:
         analysis = jax.device_get(analysis or analyze_at(model, a, 0))
         found += _sagging(model, spans, analysis)
         found += _coarseness(model, membranes, analysis) if membranes else []
+        found += shell_cautions(model, shells, analysis) if shells else []
         found += _twisting(model, a, analysis) if twists else []
     return found
 
@@ -132,9 +133,7 @@ def _twisting(model: Model, a: A, analysis: Analysis) -> Iterator[str]:
 def _lumping(model: Model, a: A) -> Iterator[str]:
     """Mass that is lumped on a beam's nodes misses the modes in which it bends between them."""
     topology = model._topology
-    lumped = (
-        topology.setting("mass_matrix") == "lumped" and BUILT_IN["beam"] in topology.kinds.values()
-    )
+    lumped = BUILT_IN["beam"] in topology.kinds.values() and not topology.has_own_modes
     if not lumped or model.min_frequency is None:
         return
     spread = dataclasses.replace(topology, words={**topology.words, "mass_matrix": {}})
@@ -145,7 +144,7 @@ def _lumping(model: Model, a: A) -> Iterator[str]:
     for mode, least in zip(modes, model.min_frequency, strict=True):
         if true[mode - 1] < (1 - TOLERATED) * least:
             yield (
-                f"lumped masses leave out the mass between the ends of beams: with it, mode {mode} is at "
+                f"{topology.setting('mass_matrix')} masses leave out the mass between the ends of beams: with it, mode {mode} is at "
                 f"{true[mode - 1]:.4g} Hz, under its limit of {least:.4g}; remove mass_matrix, or split the beams"
             )
 
@@ -178,9 +177,9 @@ def _coarseness(model: Model, blocks: list[Block], analysis: Analysis) -> Iterat
             ]
             tensor = np.moveaxis(np.array(shared), 2, 0)
         gaps = (
-            von_mises(tensor) - von_mises(middle)
+            equivalent_stress(tensor) - equivalent_stress(middle)
             if block.nodes.shape[1] == 4
-            else von_mises(tensor - middle)
+            else equivalent_stress(tensor - middle)
         )
         corners = (centres[:, block.elements] + gaps.max(axis=2)).max(axis=0)
         allowed = np.maximum(model.tension[block.groups], centres[:, block.elements].max(axis=0))

@@ -88,4 +88,5 @@ BAR = MemberType(
     proportional=True,
     axial_force=axial_force,
     leverage=leverage,
+    motions={"coupled": coupled_motion, "coupmass": coupled_motion},
 )

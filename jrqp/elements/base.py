@@ -1,10 +1,11 @@
 """What an element type must provide: a few pure functions of one element."""
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, make_dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, make_dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import jax
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jrqp.keys.declared import KEYS
@@ -17,7 +18,7 @@ Nodal = Float[Array, "nodes freedoms"]
 SEEN = tuple(key for key in KEYS if key.element)
 # Users may rely on the order of these fields.
 _FIRST = ("modulus", "poisson", "section_inertia", "section_modulus", "buckling", "line_load")
-# What only jrqp's own bars and beams see.
+# What only jrqp's own bars, beams and shells see.
 _PRIVATE = (
     "_section",
     "_shape",  # 0 for a plain size, or else 1 more than the place of its shape
@@ -25,6 +26,7 @@ _PRIVATE = (
     "_code",  # like `_shape`
     "_run",  # the length of its whole member over its own, or 0
     "_released",  # (plane or twist, end)
+    "_flags",  # by name, 1 where it has a trait that some element of its block has
     "_turned",  # the axes of its nodes
     "_imposed",  # their settlements
     "_patches",  # where its point and partial loads lie
@@ -113,18 +115,39 @@ class ElementType:
 
 
 @dataclass(frozen=True, kw_only=True)
-class MemberType(ElementType):
-    """A bar or a beam, with what second order and buckling need of it.
+class NativeType(ElementType):
+    """A bar, a beam or a shell, with what buckling and the other mass matrices need of it.
+
+    Attributes:
+        leverage: `(size, u, interior, element, order, loaded)` to the energy of its geometric
+            stiffness, under the forces of the displacements `loaded`.
+        motions: By `mass_matrix`, what takes the place of `motion`.
+    """
+
+    leverage: Callable[..., Scalar]
+    motions: Mapping[str, Callable[[Nodal, Element], Scalar]] = field(compare=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MemberType(NativeType):
+    """A bar or a beam, with what second order needs of it.
 
     Attributes:
         axial_force: `(size, u, element)` to its mean axial force. Its energy takes that as given.
-        leverage: `(size, u, interior, element, order, loaded)` to the energy of its geometric
-            stiffness, under the axial force of the displacements `loaded`.
         interior: How many shapes it has between its nodes, with `order` of each kind.
         kinetic: `(size, u, interior, element, order)` to its kinetic energy, if it has such shapes.
     """
 
     axial_force: Callable[[Scalar, Nodal, Element], Scalar]
-    leverage: Callable[..., Scalar]
     interior: Callable[[Element, int, bool, bool], int] | None = None
     kinetic: Callable[..., Scalar] | None = None
+
+
+def shear_modulus(element: Element) -> Scalar:
+    """G."""
+    if element.poisson is None:
+        return element.shear_modulus
+    isotropic: Scalar = element.modulus / (2 * (1 + element.poisson))
+    if element.shear_modulus is None:
+        return isotropic
+    return jnp.where(element.shear_modulus > 0, element.shear_modulus, isotropic)

@@ -3,19 +3,20 @@
 Its size is its thickness.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jrqp.arrays import namespace
 from jrqp.elements.base import Element, ElementType, Nodal, Scalar
 from jrqp.precision import tiny
 
 _GAUSS = 3**-0.5
 # For each node count: the sampling points, whose last is the centre, and their weights.
-_RULES = {
+RULES = {
     3: ([(1 / 6, 1 / 6), (2 / 3, 1 / 6), (1 / 6, 2 / 3), (1 / 3, 1 / 3)], [1 / 6] * 3 + [0]),
     4: ([(r, s) for r in (-_GAUSS, _GAUSS) for s in (-_GAUSS, _GAUSS)] + [(0, 0)], [1.0] * 4 + [0]),
 }
@@ -29,28 +30,27 @@ class Samples(NamedTuple):
     gradients: Float[Array, "samples nodes 2"]
 
 
-def _shape_functions(place: Float[Array, "2"], nodes: int) -> Float[Array, "nodes"]:
-    r, s = place
+def shape_functions(place: Float[Any, "2"], nodes: int) -> Float[Any, "nodes"]:
+    """At a place in the element's own coordinates."""
+    (r, s), stack = place, namespace(place).stack
     if nodes == 3:
-        return jnp.stack([1 - r - s, r, s])
-    return (
-        jnp.stack([(1 - r) * (1 - s), (1 + r) * (1 - s), (1 + r) * (1 + s), (1 - r) * (1 + s)]) / 4
-    )
+        return stack([1 - r - s, r, s])
+    return stack([(1 - r) * (1 - s), (1 + r) * (1 - s), (1 + r) * (1 + s), (1 - r) * (1 + s)]) / 4
 
 
 def sample(points: Float[Array, "nodes 2"]) -> Samples:
     """Map the sampling points onto the element."""
 
     def at(place: Float[Array, "2"], weight: Scalar) -> Samples:
-        slopes = jax.jacfwd(_shape_functions)(place, len(points))
+        slopes = jax.jacfwd(shape_functions)(place, len(points))
         (a, b), (c, d) = points.T @ slopes
         determinant = a * d - b * c
         inverse = jnp.array([[d, -b], [-c, a]]) / determinant
         return Samples(
-            weight * jnp.abs(determinant), _shape_functions(place, len(points)), slopes @ inverse
+            weight * jnp.abs(determinant), shape_functions(place, len(points)), slopes @ inverse
         )
 
-    places, weights = _RULES[len(points)]
+    places, weights = RULES[len(points)]
     return jax.vmap(at)(jnp.array(places), jnp.array(weights))
 
 
@@ -79,18 +79,16 @@ def energy(thickness: Scalar, u: Nodal, element: Element) -> Scalar:
 
 
 def stress(thickness: Scalar, u: Nodal, element: Element) -> Scalar:
-    """The von Mises stress at the centre. At zero stress its derivatives are zero, not NaN."""
-    x, y, shear = _strains_and_stresses(u, element)[1][:, -1]
+    """The von Mises stress at the centre."""
+    return equivalent_stress(_strains_and_stresses(u, element)[1][:, -1])
+
+
+def equivalent_stress(stresses: Float[Any, "... 3"]) -> Any:
+    """Von Mises', of xx, yy and xy. At zero stress its derivatives are zero, not NaN."""
+    xp, (x, y, shear) = namespace(stresses), (stresses[..., part] for part in range(3))
     square = x * x - x * y + y * y + 3 * shear * shear
     unstressed = square < tiny()
-    return jnp.where(unstressed, 0, jnp.sqrt(jnp.where(unstressed, 1, square)))
-
-
-def von_mises(stresses: np.ndarray) -> np.ndarray:
-    """Of the components xx, yy and xy along the last axis."""
-    x, y, shear = np.moveaxis(stresses, -1, 0)
-    found: np.ndarray = np.sqrt(x * x - x * y + y * y + 3 * shear * shear)
-    return found
+    return xp.where(unstressed, 0, xp.sqrt(xp.where(unstressed, 1, square)))
 
 
 def corner_stresses(

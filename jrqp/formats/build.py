@@ -17,6 +17,7 @@ from jrqp.keys.declared import KEYS
 from jrqp.keys.key import Key, indexed
 from jrqp.keys.lookup import BY_LEAF, BY_PATH, Document, Settled, given, read_names
 from jrqp.model.geometry_checks import check_geometry
+from jrqp.model.joints import arranged
 from jrqp.model.model import Model, with_leaves
 from jrqp.model.runs import find_runs
 from jrqp.model.sizing import DIMENSION
@@ -24,6 +25,15 @@ from jrqp.model.stability import check_stability
 from jrqp.model.topology import Topology
 from jrqp.sections.shapes import Shape
 from jrqp.sections.tables import TABLE, TABLE_NAME, Profiles
+
+# Keys with numbers, of which the layout must know where they are given.
+_IN_THE_LAYOUT = (
+    "groups.{group}.gyration",
+    "groups.{group}.section.inertia",
+    "support_normals.{node}",
+    "node_axes.{node}",
+    "equations.{equation}.stiffness",
+)
 
 
 def build_model(
@@ -47,6 +57,7 @@ def build_model(
         topology = check_stability(draft, coordinates)
         if runs := find_runs(draft, coordinates):
             topology = dataclasses.replace(topology, runs=runs)
+        topology = arranged(with_leaves(draft, {"_topology": topology}), coordinates)
         draft = with_leaves(draft, {"_topology": topology})
     model: Model = jax.device_put(draft)
     return model
@@ -69,15 +80,10 @@ def _topology(
             words[key.path] = dict(sorted(entry for entry in found if entry[1] != key.absent))
     dimensions = indexed(BY_PATH[DIMENSION], given(document, BY_PATH[DIMENSION]), places)
     words[DIMENSION] = {index: "free" for index, x in dimensions if isinstance(x, Mapping)}
-    normals = document.get("support_normals", {})
-    words["support_normals.{node}"] = {
-        (p,): "inclined" for p in sorted(places["node"][node] for node in normals)
-    }
     words["limits.buckling"] = {(): "given"} if "buckling" in document.get("limits", {}) else {}
-    for path in ("groups.{group}.gyration", "groups.{group}.section.inertia"):
-        words[path] = {
-            i: "given" for i, _ in indexed(BY_PATH[path], given(document, BY_PATH[path]), places)
-        }
+    for path in _IN_THE_LAYOUT:
+        listed = indexed(BY_PATH[path], given(document, BY_PATH[path]), places)
+        words[path] = dict.fromkeys(sorted(index for index, _ in listed), "given")
     # A group's present section is in its dimensions.
     words["groups.{group}.section.name"] = {}
     used = {group["material"] for group in document["groups"].values()}

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from jrqp.elements import BUILT_IN, ElementType
+from jrqp.elements.base import NativeType
 from jrqp.errors import PlacedError, note, suggest
+from jrqp.formats.shell_references import check_outlined
 from jrqp.keys.lookup import AXES, BY_PATH, Document, given, keys_below
 from jrqp.keys.values import directions
 from jrqp.sections.shapes import Shape
@@ -30,6 +32,8 @@ def check_sections(document: Document, shapes: Mapping[str, Shape]) -> None:
             for key in [key for key in ("min", "max", "start", "catalog") if key in group]:
                 raise PlacedError((*path, key), "a group with a shape is sized by its dimensions")
             _check_shape((*path, "section"), section, shapes)
+            if shapes[section["shape"]].outlined:
+                check_outlined(document, name)
             continue
         if "min" not in group:
             raise PlacedError((*path, "min"), "is missing")
@@ -78,11 +82,8 @@ def _check_shape(path: tuple, section: dict[str, Any], shapes: Mapping[str, Shap
 def check_members(document: Document, kinds: Mapping[str, ElementType], axes: int) -> None:
     """What an element is given, it must be able to use; and it must have what it needs."""
     analysis, limits = document.get("analysis", {}), document.get("limits", {})
-    geometric = (
-        "limits.buckling"
-        if "buckling" in limits
-        else "second order" * (analysis.get("order") == 2 or "method" in analysis)
-    )
+    second = analysis.get("order") == 2 or "method" in analysis
+    twists = axes == 3 or analysis.get("shear_deformation")
     for name, element in document["elements"].items():
         path, kind = ("elements", name), kinds[element["type"]]
         group = document["groups"][element["group"]]
@@ -90,9 +91,14 @@ def check_members(document: Document, kinds: Mapping[str, ElementType], axes: in
             document["materials"][group["material"]],
             bool({"shape", "table"} & group.get("section", {}).keys()),
         )
-        if geometric and kind not in (BAR, BEAM):
+        if second and kind not in (BAR, BEAM):
             raise PlacedError(
-                path, f"only bars and beams have the geometric stiffness that {geometric} needs"
+                path, "only bars and beams have the geometric stiffness that second order needs"
+            )
+        if "buckling" in limits and not isinstance(kind, NativeType):
+            raise PlacedError(
+                path,
+                "only bars, beams and shells have the geometric stiffness that limits.buckling needs",
             )
         if shaped and (kind not in (BAR, BEAM) or element.get("scale", 1) != 1):
             cause = "no scale" if kind in (BAR, BEAM) else "only bars and beams"
@@ -113,7 +119,7 @@ def check_members(document: Document, kinds: Mapping[str, ElementType], axes: in
             moment != "mz" for end in element.get("releases", ()) for moment in end
         ):
             raise PlacedError((*path, "releases"), "a beam in the plane has only mz")
-        if "nu" not in material and (axes == 3 or analysis.get("shear_deformation")):
+        if twists and not {"nu", "G"} & material.keys():
             raise PlacedError(
                 ("materials", group["material"], "nu"), f"is missing, and beam {name!r} needs it"
             )

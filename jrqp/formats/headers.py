@@ -8,6 +8,7 @@ from jrqp.errors import ModelError, list_names, note, suggest
 from jrqp.formats import units
 from jrqp.formats.cells import Row, header_key, is_blank
 from jrqp.formats.sheets import REMARKS, SHEETS, Column, Sheet
+from jrqp.keys import shells_and_links
 
 HEADER_WITHIN = 20
 
@@ -18,7 +19,13 @@ _MEANT = frozenset(
     yield strength modulus inertia hinge release pin pinned fixed fixity support restraint spring
     stiffness limit min max temperature settlement unit units direction dir dof combination factor
     fx fy fz mx my mz ux uy uz dx dy dz wx wy wz qx qy qz gravity active""".split()  # noqa: SIM905
-) | {header_key(c.header) for sheet in SHEETS for c in sheet.columns if c.kind != "word"}
+) | {
+    header_key(column.header)
+    for sheet in SHEETS
+    for column in sheet.columns
+    # Stored sheets may have a column of their own, such as "Weight", that is named like these.
+    if column.kind != "word" and column.key not in shells_and_links.KEYS
+}
 
 
 class Grid(NamedTuple):

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from itertools import islice
 
 from jrqp.elements import BUILT_IN, ElementType
+from jrqp.elements.base import NativeType
 from jrqp.errors import PlacedError, note, suggest
 from jrqp.formats.frame_references import (
     check_frame_limits,
@@ -11,6 +12,8 @@ from jrqp.formats.frame_references import (
     check_members,
     check_sections,
 )
+from jrqp.formats.link_references import check_links
+from jrqp.formats.shell_references import check_shells
 from jrqp.keys.declared import KEYS
 from jrqp.keys.key import Path, axis_of
 from jrqp.keys.lookup import AXES, Document, given, read_names
@@ -30,7 +33,13 @@ def check_references(
     _check_names(document)
     check_sections(document, shapes)
     _check_groups(document)
-    turning = _check_elements(document, kinds, axes)
+    turning = _check_elements(document, kinds, axes) | check_links(document, axes)
+    for key in ("mass_offsets", "inertias"):
+        for node in (node for node in document.get(key, {}) if node not in turning):
+            raise PlacedError(
+                (key, node), "no beam, shell or link meets this node, so it does not turn"
+            )
+    check_shells(document, kinds)
     _check_supports(document, axes)
     _check_loads(document, kinds, axes, turning)
     _check_limits(document, axes, turning)
@@ -121,20 +130,27 @@ def _check_elements(document: Document, kinds: Mapping[str, ElementType], axes: 
             raise PlacedError((*path, "nodes"), "names a node twice, so it has no length or area")
         if (
             axes == 3
-            and kind is not BUILT_IN["beam"]
+            and not isinstance(kind, NativeType)
             and (kind.rotations or kind is BUILT_IN["membrane"])
         ):
             raise PlacedError(
                 path, f"a {type_name} lies in the plane, but the nodes have three coordinates"
             )
+        if axes == 2 and kind is BUILT_IN["shell"]:
+            raise PlacedError(
+                path, "a shell needs nodes with three coordinates; in the plane, use a membrane"
+            )
         if kind is BUILT_IN["beam"] and "section" not in group:
             raise PlacedError(
                 ("groups", element["group"], "section"), f"is missing, and beam {name!r} needs it"
             )
-        if kind is BUILT_IN["membrane"] and "nu" not in document["materials"][group["material"]]:
+        if (
+            kind in (BUILT_IN["membrane"], BUILT_IN["shell"])
+            and "nu" not in document["materials"][group["material"]]
+        ):
             raise PlacedError(
                 ("materials", group["material"], "nu"),
-                f"is missing, and membrane {name!r} needs it",
+                f"is missing, and {type_name} {name!r} needs it",
             )
         if kind.rotations:
             turning.update(nodes)
@@ -171,8 +187,13 @@ def _check_loads(
         vectors: list[tuple[Path, list[float]]] = []
         for node, force in case.get("forces", {}).items():
             path: Path = ("load_cases", name, "forces", node)
-            if any(force[axes:]) and node not in turning:
-                raise PlacedError(path, "has a moment, but no beam meets this node")
+            clamped = turning and {*directions(axes)[axes:]} <= {
+                *document.get("supports", {}).get(node, ())
+            }
+            if any(force[axes:]) and node not in turning and not clamped:
+                raise PlacedError(
+                    path, "has a moment, but no beam meets this node, nor a shell or a link"
+                )
             if len(force) > axes and len(force) != len(directions(axes)):
                 raise PlacedError(
                     path,
@@ -181,7 +202,7 @@ def _check_loads(
             vectors.append((path, force[:axes]))
         for element, load in case.get("line_loads", {}).items():
             path = ("load_cases", name, "line_loads", element)
-            if kinds[elements[element]["type"]] in (BUILT_IN["bar"], BUILT_IN["membrane"]):
+            if kinds[elements[element]["type"]] in map(BUILT_IN.get, ("bar", "membrane", "shell")):
                 raise PlacedError(
                     path, f"only beams take line loads, and this is a {elements[element]['type']}"
                 )

@@ -11,7 +11,7 @@ Step = str | int
 
 # In a sheet's path, this stands for the next entry of a list.
 NEXT = "+"
-_KEY_HEADERS = {"element": "member"}
+_KEY_HEADERS = {"element": "member", "spread": "link"}
 # Other names for a column. A sheet's own headers win over them.
 _ALIASES = {
     "case": ("load case", "lc", "case id", "case name", "load case id"),

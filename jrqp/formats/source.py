@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jrqp.errors import ModelError, PlacedError
 from jrqp.keys.lookup import Document
@@ -35,7 +35,7 @@ class Source:
     files: list[Path] = field(default_factory=list)
     places: dict[tuple[str | int, ...], str] = field(default_factory=dict)
     modes: ModeRange | None = None
-    write_sizes: Callable[[Mapping[str, float], Path], None] | None = None
+    write_sizes: Callable[[Mapping[str, Any], Path], None] | None = None
 
     def place_of(self, path: tuple[str | int, ...]) -> str | None:
         """The row or line nearest to a path of keys, or else the file."""

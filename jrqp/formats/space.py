@@ -3,6 +3,7 @@
 from typing import Any
 
 from jrqp.errors import ModelError, note
+from jrqp.formats.link_references import has_links
 from jrqp.formats.source import Source
 from jrqp.keys.declared import KEYS
 from jrqp.keys.lookup import BY_PATH, Document, given
@@ -53,7 +54,11 @@ def settle_space(source: Source) -> None:
         for _, values in given(document, key):
             for way in [way for way, value in values.items() if not value]:
                 del values[way]
-    everything = directions(axes) if types - {"bar", "membrane"} else directions(axes)[:axes]
+    everything = (
+        directions(axes)
+        if types - {"bar", "membrane"} or has_links(document)
+        else directions(axes)[:axes]
+    )
     for held in document.get("supports", {}).values():
         spelt = [
             direction
@@ -69,10 +74,8 @@ def settle_space(source: Source) -> None:
 
 def is_taken_for_plane(document: Document) -> bool:
     """Whether it is more than a truss, all z are zero, and nothing acts or holds out of that plane."""
-    if not {element.get("type") for element in document.get("elements", {}).values()} & {
-        "beam",
-        "membrane",
-    }:
+    types = {element.get("type") for element in document.get("elements", {}).values()}
+    if not types & {"beam", "membrane"} or "shell" in types or "node_axes" in document:
         return False
 
     def parts(vector: Any) -> Any:

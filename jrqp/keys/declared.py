@@ -7,6 +7,7 @@ sweep's fingerprint is taken from, so keys are added and never moved.
 
 from math import inf
 
+from jrqp.keys import shells_and_links
 from jrqp.keys import values as v
 from jrqp.keys.key import Key
 
@@ -28,7 +29,7 @@ KEYS = (
         unit=STRESS, required=True, leaf="modulus", kept="always", element="modulus"),
     Key("materials.{material}.density", v.NOT_NEGATIVE, "Weight per volume. `optimize` needs it.",
         unit="weight/length^3", leaf="density", absent=0, kept="always", element="density"),
-    Key("materials.{material}.nu", v.POISSON, "Poisson's ratio. Membranes and beams in space need it.",
+    Key("materials.{material}.nu", v.POISSON, "Poisson's ratio. Membranes, shells and beams in space need it.",
         leaf="poisson", element="poisson"),
     Key("materials.{material}.tension", v.POSITIVE, "The allowable stress in tension.",
         unit=STRESS, leaf="tension", absent=inf, kept="always", element="tension"),
@@ -70,7 +71,7 @@ KEYS = (
     Key("groups.{group}.section.modulus", v.LAW, "d and q in S = d·A^q.",
         leaf="section_modulus", absent=[0, 0], element="section_modulus"),
     Key("groups.{group}.section.shape", v.TEXT._replace(cell="word"),
-        "`round`, `tube`, `rectangle`, `box`, `I` or your own."),
+        "`round`, `tube`, `rectangle`, `box`, `I`, `general`, a `nastran` one, or your own."),
     Key("groups.{group}.section.table", v.TEXT, "`AISC`, a name in `tables`, or the path of a CSV file."),
     Key("groups.{group}.section.choose", v.WISHES, "The types, series or names that it may take; by default all."),
     Key("groups.{group}.section.name", v.TEXT._replace(annotation=v.Id),
@@ -115,9 +116,9 @@ KEYS = (
         for name in names.split()
     ),
 
-    Key("elements.{element}", None, "A bar, beam or membrane.",
+    Key("elements.{element}", None, "A bar, beam, membrane or shell.",
         required=True, sheet=("members", "elements")),
-    Key("elements.{element}.type", v.TEXT._replace(cell="word"), "`bar`, `beam`, `membrane` or your own.",
+    Key("elements.{element}.type", v.TEXT._replace(cell="word"), "`bar`, `beam`, `membrane`, `shell` or your own.",
         required=True),
     Key("elements.{element}.nodes", v.CORNERS, "Its ends, or its corners in order.",
         required=True, headers=("node",)),
@@ -171,8 +172,8 @@ KEYS = (
         unit="weight", leaf="masses", absent=0, sheet=("masses",), headers=("mass",)),
     Key("mass_factor", v.POSITIVE, "Turns weight into mass: 1 for kg and N, 0.00259 for lb, in and lbf.",
         leaf="mass_factor"),
-    Key("mass_matrix", v.one_of("consistent", "lumped", "coupled"),
-        "How an element's mass moves; `coupled` is Nastran's COUPMASS for bars.", absent="consistent"),
+    Key("mass_matrix", v.one_of("consistent", "lumped", "coupled", "coupmass"),
+        "How masses move. `coupmass` is Nastran's, as is `coupled` but for beams.", absent="consistent"),
 
     Key("limits", None, "Limits other than on stress."),
     Key("limits.displacement.[displacement]", None, "A range for some displacements.",
@@ -219,5 +220,6 @@ KEYS = (
     Key("shape.{variable}.sets.[set].factor", v.NUMBER, "See above.", leaf="shape_factor", absent=1, kept="entries"),
     Key("shape.{variable}.sets.[set].offset", v.NUMBER, "See above.",
         unit="length", leaf="shape_offset", absent=0, kept="entries"),
+    *shells_and_links.KEYS,
 )
 # fmt: on

@@ -145,6 +145,15 @@ def several_of(*choices: str, least: int = 1) -> Value:
     return Value(listed, f"list of {one.told}", "words")
 
 
+def numbers(names: str, number: Value = NUMBER) -> Value:
+    """A list of so many numbers, each with a name."""
+    parts = {name: place for place, name in enumerate(names.split())}
+    listed = some(number.annotation, len(parts), len(parts))
+    return number._replace(
+        annotation=listed, told=f"[{', '.join(parts)}]", parts=parts, width=len(parts)
+    )
+
+
 def by_direction(number: Value) -> Value:
     """A number for some of a node's directions, by their names."""
     return number._replace(

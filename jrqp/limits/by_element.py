@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int
 from jrqp.arrays import take
 from jrqp.elements import Element
 from jrqp.limits.family import LimitName, Limits, Rows, Span
-from jrqp.linalg.assembled import combine_rows, gather, scatter
+from jrqp.linalg.parts import combine_rows, gather, scatter
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.members import Members
 from jrqp.model.topology import Topology
@@ -93,7 +93,7 @@ class ElementLimits(Limits):
         )
 
     def near(self, x: Point) -> Smooth:
-        """A beam's rows are long to compile, so their slopes are taken once and kept as a table."""
+        """A beam's or a shell's rows are long to compile, so their slopes are taken once and kept as a table."""
         layout = self.layout
         bends = layout.structure.kind(self.span.block).rotations
         return _Tabulated(self, x) if layout.fixed and bends else self

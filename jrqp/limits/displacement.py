@@ -8,13 +8,13 @@ from jaxtyping import Array, Float, Int
 
 from jrqp.arrays import take
 from jrqp.limits.family import LimitName, Limits, Rows, Span
-from jrqp.linalg.assembled import combine_rows
+from jrqp.linalg.parts import combine_rows
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.loading import Loading
 from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.wiring import index_array
 from jrqp.model.model import displacement_range
-from jrqp.model.supports import support_axes
+from jrqp.model.supports import node_frames
 from jrqp.model.targets import targets
 from jrqp.model.topology import Topology
 from jrqp.sqp.functions import Point
@@ -36,11 +36,11 @@ class DisplacementLimits(Limits):
         # Each displacement is a weighted sum of unknowns, and of how far its support has moved.
         self.places, self.weights = unknowns[nodes, directions][:, None], jnp.ones((len(nodes), 1))
         settled: Any = 0
-        if (normals := layout.numbers.support_normals) is not None:
-            axes, freedoms = normals.shape[1], unknowns.shape[1]
-            turned = jnp.broadcast_to(jnp.eye(freedoms), (len(normals), freedoms, freedoms))
-            turned = turned.at[:, :axes, :axes].set(support_axes(jnp.asarray(normals)))
-            self.places, self.weights = unknowns[nodes], turned[nodes, directions]
+        if (turned := node_frames(layout.numbers, unknowns.shape[1])) is not None:
+            self.places, self.weights = unknowns[nodes], jnp.asarray(turned)[nodes, directions]
+            if wiring.own_axes is not None:
+                own = jnp.eye(unknowns.shape[1])[directions]
+                self.weights = jnp.where(wiring.own_axes[:, None], own, self.weights)
             if (moved := layout.assembly(layout.example().a).settled()) is not None:
                 settled = jnp.sum(self.weights * moved[self.situation, nodes], axis=1)[None]
         low, high = displacement_range(layout.numbers)

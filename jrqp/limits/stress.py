@@ -12,6 +12,7 @@ from jrqp.elements.bar import BAR
 from jrqp.elements.base import with_fields
 from jrqp.elements.beam import BEAM
 from jrqp.elements.beam.stresses import shear_stress
+from jrqp.elements.shell import SHELL
 from jrqp.limits.by_element import StrengthLimits, Usage
 from jrqp.limits.family import Span
 from jrqp.mechanics.assembly import Layout
@@ -41,6 +42,7 @@ class StressLimits(StrengthLimits):
                 structure.numbers.buckling is not None and structure.kind(block).critical_stress
             )
             sides = ("tension", "compression", "buckling")[: 2 + bool(buckles)]
+            sides = ("stress",) if structure.kind(block) is SHELL else sides
             counts = len(structure.form.strength), len(wiring.nodes), structure.stress_points(block)
             yield Span(cls, (len(sides), *counts), block, sides)
 
@@ -61,7 +63,7 @@ class StressLimits(StrengthLimits):
         return (inverses[:, None, :] * stresses[None])[..., None]
 
     def _inverse_allowables(self, size: Array, element: Element) -> Array:
-        inverses = [1 / element.tension, -1 / element.compression]
+        inverses = [1 / element.tension, -1 / element.compression][: len(self.span.labels)]
         if "buckling" in self.span.labels:
             assert self.kind.critical_stress is not None
             # An infinite coefficient means no limit; it must not reach a derivative.

@@ -1,67 +1,42 @@
 """A matrix that is a sum of small dense parts, factored densely or in bands."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jax.tree_util import Partial
+from jaxtyping import Array, Float
 
-from jrqp.arrays import take
 from jrqp.linalg.banded import factor_banded, factor_banded_general
-from jrqp.linalg.factor import Factor, factor_definite, factor_general
-
-# A longer sum of rows takes longer to compile than it saves.
-LONGEST_UNROLLED = 24
-
-
-class Parts(NamedTuple):
-    """Small matrices and the rows that they add to. A row equal to the matrix's size is dropped."""
-
-    rows: Int[Array, "parts k"]
-    values: Float[Array, "parts k k"]
-
-
-def gather(vectors: Float[Array, "size ..."], rows: Int[Array, "..."]) -> Float[Array, "..."]:
-    """The entries of `vectors` at `rows`, with zero for a dropped row."""
-    padded = jnp.concatenate([vectors, jnp.zeros((1, *vectors.shape[1:]), vectors.dtype)])
-    return padded.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
-def scatter(total: Float[Array, "size ..."], rows: Int[Array, "..."], values: Array) -> Array:
-    """`total` with `values` added at `rows`; dropped rows are left out."""
-    return total.at[rows].add(values, mode="drop", wrap_negative_indices=False)
-
-
-def combine_rows(
-    weights: Float[Array, "m k"], places: Int[Array, "m k"], rows: Float[Array, "size n"]
-) -> Float[Array, "m n"]:
-    """A sparse product: for each line of `places`, the weighted sum of those rows."""
-    total = jnp.zeros((len(places), rows.shape[1]))
-    if len(rows) and (terms := places.shape[1]) > LONGEST_UNROLLED:
-        width = next(width for width in range(LONGEST_UNROLLED // 2, 0, -1) if not terms % width)
-        runs = tuple(
-            array.reshape(len(places), -1, width).swapaxes(0, 1) for array in (weights, places)
-        )
-        return lax.scan(
-            lambda total, run: (total + combine_rows(run[0], run[1], rows), None), total, runs
-        )[0]
-    # Unrolled, the sum fuses with the gathers, and no (m, k, n) array is formed.
-    for weight, place in zip(weights.T, places.T, strict=True) if len(rows) else ():
-        total += weight[:, None] * take(rows, place)
-    return total
+from jrqp.linalg.bordered import with_border
+from jrqp.linalg.factor import Factor, Solve, factor_definite, factor_general
+from jrqp.linalg.parts import Parts, gather, scatter
+from jrqp.linalg.ties import Ties
 
 
 class Assembled(NamedTuple):
-    """The sum of `parts` and `diagonal`. With a `bandwidth`, no entry is further out than that."""
+    """The sum of `parts` and `diagonal`.
+
+    With a `bandwidth`, no entry is further out than that, but in the last `border` rows and columns.
+    With `ties` it is Tᵀ A T, and has 1 on the diagonal of the tied rows, or 0 if it is not `definite`.
+    Its factors then solve the other rows alone.
+    """
 
     parts: Sequence[Parts]
     size: int
     bandwidth: int | None
     diagonal: Float[Array, "size"] | None = None
+    border: int = 0
+    ties: Ties | None = None
+    definite: bool = True
 
     def times(self, vectors: Float[Array, "size k"]) -> Float[Array, "size k"]:
         """The product with `vectors`, part by part."""
+        if (ties := self.ties) is not None:
+            tied = ties.collect(self._replace(ties=None).times(ties.spread(vectors)))
+            return tied + ties.own(vectors) if self.definite else tied
         product = (
             jnp.zeros_like(vectors) if self.diagonal is None else self.diagonal[:, None] * vectors
         )
@@ -71,6 +46,9 @@ class Assembled(NamedTuple):
 
     def main_diagonal(self) -> Float[Array, "size"]:
         """The entries on the diagonal."""
+        if self.ties is not None:
+            free = self._free().main_diagonal()
+            return jnp.pad(free, (0, self.size - len(free)), constant_values=1)
         total = jnp.zeros(self.size) if self.diagonal is None else self.diagonal
         for rows, values in self.parts:
             total = scatter(total, rows, jnp.diagonal(values, axis1=1, axis2=2))
@@ -80,24 +58,65 @@ class Assembled(NamedTuple):
         """The whole matrix."""
         if not self.size:
             return jnp.zeros((0, 0))
+        if self.ties is not None:
+            return self.times(jnp.eye(self.size))
         return self._block_rows(self.size, 1)[0, :, 0]
 
-    def factor(self) -> Factor:
-        """The Cholesky factorisation."""
-        if not self.size:
-            return factor_general(self.dense())
-        if self.bandwidth is None:
-            return factor_definite(self.dense())
+    def factor(self, symmetric: bool = True) -> Factor:
+        """Cholesky's factorisation; or LU, for a matrix that is near to a positive definite one."""
+        if self.ties is not None:
+            free = self._free().factor(symmetric)
+            solves = (Partial(_on_top(self.ties.free), solve) for solve in free[:2])
+            return Factor(next(solves), next(solves), free.singular)
+        if not self.size or self.bandwidth is None:
+            return (factor_definite if symmetric and self.size else factor_general)(self.dense())
+        transposed = self
+        if not symmetric:
+            transposed = self._replace(
+                parts=[Parts(rows, values.mT) for rows, values in self.parts]
+            )
+        if self.border:
+            band = self._first(self.size - self.border)._replace(border=0).factor(symmetric)
+            return with_border(
+                band, self._last_rows(), None if symmetric else transposed._last_rows()
+            )
         blocks = self._block_rows(self.bandwidth, 2)
-        return factor_banded(blocks[:, :, 0], blocks[:, :, 1], self.size)
+        if symmetric:
+            return factor_banded(blocks[:, :, 0], blocks[:, :, 1], self.size)
+        above = transposed._block_rows(self.bandwidth, 2)[:, :, 1].mT
+        return factor_banded_general(blocks[:, :, 0], blocks[:, :, 1], above, self.size)
 
-    def factor_unsymmetric(self) -> Factor:
-        """The LU factorisation, for a matrix that is near to a positive definite one."""
-        if self.bandwidth is None:
-            return factor_general(self.dense())
-        transposed = self._replace(parts=[Parts(rows, values.mT) for rows, values in self.parts])
-        blocks, above = (matrix._block_rows(self.bandwidth, 2) for matrix in (self, transposed))
-        return factor_banded_general(blocks[:, :, 0], blocks[:, :, 1], above[:, :, 1].mT, self.size)
+    def frozen(self) -> "Assembled":
+        """With no derivative."""
+        parts, diagonal = lax.stop_gradient((self.parts, self.diagonal))
+        ties = self.ties and self.ties._replace(factors=lax.stop_gradient(self.ties.factors))
+        return self._replace(parts=parts, diagonal=diagonal, ties=ties)
+
+    def _first(self, size: int) -> "Assembled":
+        return self._replace(
+            size=size, diagonal=None if self.diagonal is None else self.diagonal[:size]
+        )
+
+    def _free(self) -> "Assembled":
+        """The rows and columns that are not tied."""
+        assert self.ties is not None
+        free = self._first(self.ties.free)._replace(parts=self.ties.folded(self.parts), ties=None)
+        if self.diagonal is None or free.diagonal is None:
+            return free
+        # No room was made for a diagonal on a tied row, so that must not pass for right.
+        return free._replace(
+            diagonal=jnp.where(self.diagonal[free.size :].any(), jnp.nan, free.diagonal)
+        )
+
+    def _last_rows(self) -> Float[Array, "border size"]:
+        start, total = self.size - self.border, jnp.zeros((self.border, self.size))
+        if self.diagonal is not None:
+            total = total.at[:, start:].set(jnp.diag(self.diagonal[start:]))
+        for rows, values in self.parts:
+            own = jnp.where(rows < start, self.border, rows - start)
+            where = total.at[own[:, :, None], rows[:, None, :]]
+            total = where.add(values, mode="drop", wrap_negative_indices=False)
+        return total
 
     def _block_rows(self, width: int, kept: int) -> Float[Array, "blocks width kept width"]:
         """For each row of square blocks, the diagonal one and the `kept` - 1 to its left."""
@@ -113,3 +132,13 @@ class Assembled(NamedTuple):
             place = (row * kept + offset) * width + column % width
             total = scatter(total, jnp.where(inside, place, total.size), values)
         return total.reshape(blocks, width, kept, width)
+
+
+@cache
+def _on_top(count: int) -> Callable[..., Array]:
+    """A function that solves the first `count` rows, and makes the rest zero."""
+
+    def solve_first(solve: Solve, sides: Array) -> Array:
+        return jnp.pad(solve(sides[:count]), ((0, len(sides) - count), (0, 0)))
+
+    return solve_first

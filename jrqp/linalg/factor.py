@@ -41,11 +41,12 @@ def _solve_scaled(
     return solved
 
 
-def factor_definite(matrix: Float[Array, "n n"]) -> Factor:
-    """Cholesky, for a symmetric positive definite matrix."""
+def factor_definite(matrix: Float[Array, "n n"], scale: Float[Array, "n"] | None = None) -> Factor:
+    """Cholesky, for a symmetric positive definite matrix. Pivots are judged by `scale`, or its diagonal."""
+    scale = diagonal(matrix) if scale is None else scale
     lower = lapack.cholesky(matrix)
     solve = Partial(_solve_definite, lower)
-    return Factor(solve, solve, lost_pivot(diagonal(lower) ** 2, diagonal(matrix)))
+    return Factor(solve, solve, lost_pivot(diagonal(lower) ** 2, scale))
 
 
 def factor_general(matrix: Float[Array, "n n"]) -> Factor:

@@ -42,12 +42,7 @@ class Pencil(NamedTuple):
 
     def frozen(self) -> "Pencil":
         """With no derivative."""
-        return Pencil(
-            *(
-                m._replace(parts=lax.stop_gradient(m.parts), diagonal=lax.stop_gradient(m.diagonal))
-                for m in self
-            )
-        )
+        return Pencil(*(matrix.frozen() for matrix in self))
 
     def on_top(self, function: Callable[[Vectors], Vectors], vectors: Vectors) -> Vectors:
         """A function of K's own rows, with the others as they are."""

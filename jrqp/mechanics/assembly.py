@@ -8,13 +8,15 @@ from jaxtyping import Array, Float
 
 from jrqp.arrays import split, take
 from jrqp.elements import Element
-from jrqp.linalg.assembled import Assembled, Parts, gather
+from jrqp.linalg.assembled import Assembled
+from jrqp.linalg.parts import Parts, gather
+from jrqp.mechanics.linked import Linked
 from jrqp.mechanics.loading import Loading, leaning
 from jrqp.mechanics.members import Members
 from jrqp.mechanics.sections import section_of
 from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.wiring import index_array
-from jrqp.model.supports import support_axes
+from jrqp.model.supports import carrying, node_frames, of_freedoms
 from jrqp.sqp.functions import A, Point
 
 Displacements = Float[Array, "states unknowns"]
@@ -56,8 +58,7 @@ class Assembly:
         self.coordinates = moved_coordinates(structure, shape)
         self.axes = self.coordinates.shape[1]
         numbers, self.loading = self.numbers, Loading(structure)
-        normals = numbers.support_normals
-        self.turned = None if normals is None else support_axes(jnp.asarray(normals))
+        self.turned = node_frames(numbers, self.wiring.unknowns.shape[1])
         self.members = [
             Members(structure, block, self.coordinates, self.loading, self.turned)
             for block in range(len(structure.kinds))
@@ -65,7 +66,10 @@ class Assembly:
         loads = jnp.asarray(numbers.forces)
         if numbers.masses is not None and numbers.gravity is not None:
             dead = numbers.masses[None, :, None] * numbers.gravity[:, None, :]
-            loads = loads.at[:, :, : self.axes].add(dead)
+            if numbers.mass_offsets is None:
+                loads = loads.at[:, :, : self.axes].add(dead)
+            else:
+                loads += jnp.sum(dead[..., None] * self.to_masses()[None, :, : self.axes], axis=2)
         loads = self.loading.states(loads)
         if self.loading.leans is not None:
             leant = leaning(loads[:, :, : self.axes], self.loading.leans[:, None])
@@ -78,7 +82,19 @@ class Assembly:
         if numbers.springs is not None:
             springs = self._at_unknowns(jnp.asarray(numbers.springs)[None])[0]
             self.springs = springs if self.springs is None else springs + self.springs
-        self.plane_springs = self._plane_springs()
+        self.plane_springs, self.linked = self._plane_springs(), None
+        if self.wiring.links is not None:
+            settled = self._settled_states()
+            settled = None if settled is None else settled.reshape(len(settled), -1)
+            self.linked = Linked(structure, self.coordinates, settled)
+        self.ties = self.linked.ties if self.linked else None
+
+    def to_masses(self) -> Float[Array, "nodes freedoms freedoms"]:
+        """From the motion of each node to that of the centre of its mass."""
+        offsets = self.numbers.mass_offsets
+        offsets = jnp.zeros_like(self.coordinates) if offsets is None else jnp.asarray(offsets)
+        matrices: Array = of_freedoms(carrying(offsets), self.axes, self.wiring.unknowns.shape[1])
+        return matrices
 
     def _at_unknowns(self, values: ByNode) -> Displacements:
         flat = values.reshape(len(values), self.wiring.unknowns.size)
@@ -89,8 +105,7 @@ class Assembly:
         if self.turned is None:
             return values
         turned = self.turned.mT if back else self.turned
-        moved = jnp.sum(turned[None] * values[:, :, None, : self.axes], axis=3)
-        return values.at[:, :, : self.axes].set(moved)
+        return jnp.sum(turned[None] * values[:, :, None], axis=3)
 
     def weight(self, a: A) -> Float[Array, ""]:
         """The sum of density times volume."""
@@ -101,6 +116,7 @@ class Assembly:
         total = -self.loads if self.springs is None else self.springs[None, :] * u - self.loads
         for part in self.members:
             total = part.add_up(total, part.forces(part.dimensions(a), part.local(u)))
+        total = total if self.linked is None else self.linked.with_springs(total, u)
         return total + self.plane_forces(u) if self.plane_springs else total
 
     def stiffness(self, a: A) -> Assembled:
@@ -126,7 +142,8 @@ class Assembly:
         return self._with_springs(parts)
 
     def _with_springs(self, parts: list[Parts]) -> Assembled:
-        return self._assembled(parts + self.plane_springs)._replace(diagonal=self.springs)
+        parts = parts + self.plane_springs + ([self.linked.springs()] if self.linked else [])
+        return self._assembled(parts)._replace(diagonal=self.springs, ties=self.ties)
 
     def in_plane(self, matrices: Float[Array, "parts k k"]) -> Float[Array, "parts k k"]:
         """Motion out of a plane truss's plane is held, so it must bring no modes of its own."""
@@ -138,11 +155,16 @@ class Assembly:
 
     def settled(self) -> ByNode | None:
         """How far the supports move in each situation, along their own axes."""
+        found: ByNode | None = self.loading.situations(self._settled_states())
+        return found
+
+    def _settled_states(self) -> ByNode | None:
         if self.numbers.settlements is None:
             return None
-        moved = jnp.where(self.wiring.supports[None], self.numbers.settlements, 0)
-        found: ByNode = self.loading.situations(self.loading.states(moved))
-        return found
+        moved: ByNode = self.loading.states(
+            jnp.where(self.wiring.supports[None], self.numbers.settlements, 0)
+        )
+        return moved
 
     def by_node(self, u: Displacements) -> ByNode:
         """The displacements of every node in each situation."""
@@ -169,6 +191,8 @@ class Assembly:
             total = total.at[:, part.nodes, :freedoms].add(
                 forces.reshape(len(u), *part.nodes.shape, freedoms)
             )
+        if self.linked is not None and len(u):
+            total = self.linked.passed_on(total.reshape(len(u), -1), u).reshape(total.shape)
         total = jnp.where(self.wiring.supports[None], total, 0)
         if self.numbers.springs is not None:
             nodal = jax.vmap(gather, (0, None))(u, index_array(self.wiring.unknowns))
@@ -180,7 +204,8 @@ class Assembly:
         return self._assembled(self.plane_springs).times(u.T).T
 
     def _assembled(self, parts: list[Parts]) -> Assembled:
-        return Assembled(parts, self.wiring.form.size, self.wiring.form.bandwidth)
+        form = self.wiring.form
+        return Assembled(parts, form.size, form.bandwidth, border=form.border)
 
     def _normal(self) -> Float[Array, "3"]:
         origin, first, second = take(self.coordinates, self.wiring.spanning)

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from jrqp.model.contents import Block
 from jrqp.model.targets import targets, targets_in_block
-from jrqp.model.topology import Block, Topology
+from jrqp.model.topology import Topology
 
 # By axis. Those of the declared keys have their names; the others are made up here.
 Counts = Mapping[str, int]
@@ -38,6 +39,8 @@ def exact_counts(topology: Topology) -> Counts:
             if topology.sizing is None
             else len(topology.sizing.sources),
             "held": 0 if topology.plane is None else len(topology.plane.held),
+            "border": topology.border_size,
+            "linked": int(topology.has_links),
         }
         for place, block in enumerate(topology.blocks):
             counts[f"block {place}"] = len(block.elements)
@@ -59,9 +62,16 @@ def _rung(count: int, least: int) -> int:
     return -(-count // step) * step
 
 
+def _can_be_padded(counts: Counts) -> bool:
+    """A border and tied unknowns must come last, where padding would."""
+    return not (counts["border"] or counts["linked"])
+
+
 def padded_counts(counts: Counts, spare: int = 1) -> Counts:
     """The lengths of the program that serves a model, with room for `spare` more of everything."""
     padded = dict(counts)
+    if not _can_be_padded(counts):
+        return padded
     for name, count in counts.items():
         axis = name.partition(" ")[0]
         if count and axis in _LEAST:
@@ -82,6 +92,8 @@ def padded_counts(counts: Counts, spare: int = 1) -> Counts:
 
 def unpadded_part(counts: Counts) -> tuple:
     """What must be equal for two models to share a program."""
+    if not _can_be_padded(counts):
+        return tuple(counts.items())
     pads = (_LEAST | _CHEAP).keys() | {"sizing"}
     pads -= {"group", "sizing"} if counts["dimension"] else set()
     return tuple(

@@ -1,5 +1,6 @@
 """What goes on inside the elements, for results: forces and deflections along members, and corner stresses."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,6 +13,8 @@ from jrqp.elements.bar import BAR
 from jrqp.elements.beam import BEAM
 from jrqp.elements.beam.bending import Bent
 from jrqp.elements.beam.stresses import sag
+from jrqp.elements.shell import SHELL
+from jrqp.elements.shell.state import resultants
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.members import Members
 from jrqp.precision import epsilon, float_type
@@ -20,6 +23,7 @@ from jrqp.sqp.functions import Point
 STATIONS = 21
 # The forces along a member in the plane, and in space.
 FORCE_NAMES = {2: ("N", "Vy", "Mz"), 3: ("N", "Vy", "Vz", "T", "My", "Mz")}
+SHELL_FORCE_NAMES = ("Nx", "Ny", "Nxy", "Mx", "My", "Mxy", "Qx", "Qy")
 
 
 class Diagrams(NamedTuple):
@@ -52,15 +56,31 @@ def _of_one(part: Members, size: Array, u: Array, element: Element) -> Diagrams:
     )
 
 
-def diagrams(layout: Layout, x: Point) -> Diagrams:
-    """Those of all elements."""
+def _of_all(layout: Layout, x: Point, function: Callable[..., tuple]) -> list[Array]:
+    """The results of a function of a block and of one of its elements, by situation and element."""
     assembly, u = layout.assembly(x.a), x.u.reshape(layout.u_shape)
 
     def of_block(part: Members) -> Any:
-        def of_one(*given: Any) -> Diagrams:
-            return _of_one(part, *part.physics.arguments(*given))
+        def of_one(*given: Any) -> tuple:
+            return function(part, *part.physics.arguments(*given))
 
         return part.in_situations(of_one, x.a, u, tuple(range(layout.structure.form.situations)))
 
     blocks = [of_block(part) for part in assembly.members]
-    return Diagrams(*(assembly.by_element(list(field)) for field in zip(*blocks, strict=True)))
+    return [assembly.by_element(list(field)) for field in zip(*blocks, strict=True)]
+
+
+def diagrams(layout: Layout, x: Point) -> Diagrams:
+    """Those of all elements."""
+    return Diagrams(*_of_all(layout, x, _of_one))
+
+
+def shell_results(layout: Layout, x: Point) -> list[Array]:
+    """The forces of each shell, and its largest stress at a corner. Other elements have zeros."""
+
+    def of_one(part: Members, *given: Any) -> tuple:
+        if part.kind is SHELL:
+            return resultants(*given)
+        return jnp.zeros(len(SHELL_FORCE_NAMES)), jnp.zeros(())
+
+    return _of_all(layout, x, of_one)

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jrqp.linalg.assembled import combine_rows, gather, scatter
 from jrqp.linalg.factor import Factor
+from jrqp.linalg.parts import combine_rows, gather, scatter
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.members import Dimensions, Local, Members, along_slots
 from jrqp.sqp.functions import A, Curvature, Equations, Point, U
@@ -36,6 +36,13 @@ class Equilibrium(Equations):
 
     def jacobian_a(self, x: Point) -> Float[Array, "u a"]:
         """G_A."""
+        layout, total = self.layout, self.sizing_columns(x)
+        if layout.fixed:
+            return total
+        return jnp.hstack([total, layout.shape_columns(lambda a: self.value(Point(a, x.u)), x.a)])
+
+    def sizing_columns(self, x: Point) -> Columns:
+        """The part of G_A for the sizes."""
         layout = self.layout
         total = jnp.zeros((*layout.u_shape, layout.sizing))
         for part in layout.assembly(x.a).members:
@@ -43,10 +50,7 @@ class Equilibrium(Equations):
             slopes = along_slots(forces, part.dimensions(x.a)).swapaxes(0, 1)
             where = total.at[:, part.unknowns[None], part.variables.T[:, :, None]]
             total = where.add(slopes, mode="drop", wrap_negative_indices=False)
-        total = total.reshape(x.u.size, layout.sizing)
-        if layout.fixed:
-            return total
-        return jnp.hstack([total, layout.shape_columns(lambda a: self.value(Point(a, x.u)), x.a)])
+        return total.reshape(x.u.size, layout.sizing)
 
     def factor(self, x: Point) -> Factor:
         """G_u is K once for each state, so one factorisation serves them all if K is constant."""
@@ -76,7 +80,7 @@ class Equilibrium(Equations):
             factor = assembly.tangent(x.a, u, state, symmetric=True).factor()
             if not self.second:
                 return factor
-            whole = assembly.tangent(x.a, u, state, symmetric=False).factor_unsymmetric()
+            whole = assembly.tangent(x.a, u, state, symmetric=False).factor(symmetric=False)
             return whole._replace(singular=whole.singular | factor.singular)
 
         factors = lax.map(of_state, jnp.arange(len(u)))

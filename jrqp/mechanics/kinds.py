@@ -13,8 +13,8 @@ from jrqp.compiling.capture import Captured, capture
 from jrqp.elements import BUILT_IN, Element, ElementType
 from jrqp.elements.base import SEEN
 from jrqp.errors import ModelError
+from jrqp.model.contents import Block
 from jrqp.model.model import Model
-from jrqp.model.topology import Block
 from jrqp.precision import float_type
 
 _FUNCTIONS = ("volume", "energy", "stress", "geometry", "motion", "critical_stress")

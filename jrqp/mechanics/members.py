@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from jrqp.arrays import take
 from jrqp.elements.bar import BAR
 from jrqp.elements.base import SEEN, Element, with_fields
-from jrqp.linalg.assembled import Parts, gather, scatter
+from jrqp.linalg.parts import Parts, gather, scatter
 from jrqp.mechanics.loading import Loading
 from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.structure import Structure
@@ -71,20 +71,21 @@ class Members:
         )
         points = _rows(coordinates, wiring.nodes)
         geometry = None if self.kind.geometry is None else jax.vmap(self.kind.geometry)(points)
-        numbers, loads = self._declared()
+        (numbers, loads), own = self._declared(), self.physics.nodal_shape[1]
         numbers |= {
             "_released": wiring.released,
             "_shape": sizing and _rows(sizing.shape, wiring.groups),
             "_code": wiring.codes,
             "_run": None if wiring.runs is None else jnp.asarray(wiring.runs, points.dtype),
-            "_turned": None if turned is None else _rows(turned, wiring.nodes),
+            "_turned": None if turned is None else _rows(turned[:, :own, :own], wiring.nodes),
+            "_flags": {name: jnp.asarray(on, points.dtype) for name, on in wiring.flags.items()},
         }
         if sizing is not None and sizing.profile is not None:
             profiles = take(jnp.asarray(structure.numbers.dimensions), sizing.profile)
             numbers["_profile"] = _rows(profiles, wiring.groups)
         if structure.numbers.settlements is not None:
             moved = jnp.where(structure.wiring.supports[None], structure.numbers.settlements, 0)
-            moved = _rows(moved, wiring.nodes, axis=1)[..., : self.physics.nodal_shape[1]]
+            moved = _rows(moved, wiring.nodes, axis=1)[..., :own]
             loads["_imposed"] = moved.reshape(len(moved), *wiring.unknowns.shape)
         if wiring.patches is not None:
             spans, loads["_patch_forces"] = self._patches(geometry.length)  # type: ignore[union-attr]

@@ -8,11 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jrqp.linalg.assembled import Assembled, Parts, gather
+from jrqp.linalg.assembled import Assembled
 from jrqp.linalg.modes import Pencil, lowest_modes, subspace
+from jrqp.linalg.parts import Parts, gather
 from jrqp.mechanics.assembly import Assembly, Displacements
 from jrqp.mechanics.members import Members
 from jrqp.mechanics.wiring import index_array
+from jrqp.model.supports import INERTIA_TENSOR, of_freedoms
 from jrqp.precision import epsilon, tiny
 from jrqp.sqp.functions import A
 
@@ -44,14 +46,30 @@ def _pencil(
         )
         rows = rows if total == size else jnp.hstack([jnp.where(rows < size, rows, total), own])
         parts.append(Parts(rows, assembly.in_plane(values)))
-    return Pencil(assembly.stiffness(a), Assembled(parts, total, None))
+    return Pencil(
+        assembly.stiffness(a), Assembled(parts, total, None, ties=assembly.ties, definite=False)
+    )
+
+
+def _bodies(assembly: Assembly) -> Float[Array, "nodes freedoms freedoms"]:
+    """The masses at the nodes, as rigid bodies."""
+    numbers, carried = assembly.numbers, assembly.to_masses()
+    own = jnp.zeros((len(carried), 6, 6))
+    if numbers.masses is not None:
+        own = own.at[:, :3, :3].set(numbers.masses[:, None, None] * jnp.eye(3)[None])
+    if numbers.inertias is not None:
+        own = own.at[:, 3:, 3:].set(numbers.inertias[:, INERTIA_TENSOR])
+    carried = carried if assembly.turned is None else carried @ assembly.turned
+    return carried.mT @ of_freedoms(own, assembly.axes, carried.shape[1]) @ carried
 
 
 def vibration(assembly: Assembly, a: A, highest: int) -> Pencil:
     """K and M, with the point masses, fit for modes up to the `highest`."""
     numbers, axes, points = assembly.numbers, assembly.axes, []
     factor = 1 if numbers.mass_factor is None else numbers.mass_factor
-    if numbers.masses is not None:
+    if numbers.inertias is not None or numbers.mass_offsets is not None:
+        points.append(Parts(index_array(assembly.wiring.unknowns), factor * _bodies(assembly)))
+    elif numbers.masses is not None:
         unknowns = index_array(assembly.wiring.unknowns[:, :axes])
         points.append(Parts(unknowns, factor * numbers.masses[:, None, None] * jnp.eye(axes)[None]))
 

@@ -6,16 +6,17 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jrqp.elements.bar import BAR, coupled_motion
-from jrqp.elements.base import Element, MemberType, Nodal, Scalar, with_fields
+from jrqp.elements.base import Element, MemberType, NativeType, Nodal, Scalar, with_fields
 from jrqp.elements.beam.bending import own_buckling_loads
 from jrqp.mechanics.loading import leaning
-from jrqp.mechanics.sections import section_of, wanted_properties
+from jrqp.mechanics.sections import has_outlines, section_of, wanted_properties
 from jrqp.mechanics.structure import Structure
 
 Slots = Float[Array, "slots"]
 Flat = Float[Array, "k"]
 Matrix = Float[Array, "k k"]
+
+_LOADS = ("line_load", "pressure", "gravity", "_patches", "_second", "temperature")
 
 
 class Physics:
@@ -31,11 +32,13 @@ class Physics:
         corners, self.shapes = wiring.nodes.shape[1], structure.sections
         self.nodal_shape = (corners, wiring.unknowns.shape[1] // corners)
         self.is_member = isinstance(self.kind, MemberType)
+        self.is_native = isinstance(self.kind, NativeType)
         bends = self.is_member and self.kind.rotations
         self.wanted = wanted_properties(
             bends and self.form.shear_deformation,
             bends and numbers.shear is not None,
             bends and self.nodal_shape[1] == 6 and any(shape.circular for shape in self.shapes),
+            self.is_member and has_outlines(self.shapes),
         )
         if not (bends or (self.is_member and self.shapes)):
             self.wanted = ("area",)
@@ -48,7 +51,7 @@ class Physics:
         section = section_of(self.shapes, dimensions, element, self.wanted)
         if element._reduction is not None:
             element = with_fields(element, modulus=element.modulus * element._reduction)
-        if self.is_member:
+        if self.is_native:
             return section.area, with_fields(element, _section=section)
         return section.area, Element(**{k: v for k, v in vars(element).items() if k[0] != "_"})
 
@@ -59,8 +62,7 @@ class Physics:
         nodal = u.reshape(self.nodal_shape)
         if (turned := element._turned) is None:
             return nodal
-        axes = turned.shape[1]
-        return nodal.at[:, :axes].set(jnp.sum(turned * nodal[:, None, :axes], axis=2))
+        return jnp.sum(turned * nodal[:, None], axis=2)
 
     def arguments(
         self, dimensions: Slots, u: Flat, element: Element
@@ -83,8 +85,8 @@ class Physics:
     def _potential(self, u: Flat, size: Scalar, sized: Element, element: Element) -> Scalar:
         nodal = self.nodal(u, element)
         energy: Scalar = self.kind.energy(size, nodal, sized)
-        # A beam carries its own weight along it; the nodes of any other element share it equally.
-        if element.gravity is None or (self.is_member and self.kind.rotations):
+        # Beams and shells carry their own weight; the nodes of any other element share it equally.
+        if element.gravity is None or (self.is_native and self.kind.rotations):
             return energy
         share = element.density * self.kind.volume(size, sized) / len(nodal)
         pull = element.gravity if element._lean is None else leaning(element.gravity, element._lean)
@@ -104,9 +106,7 @@ class Physics:
 
     def elastic_stiffness(self, dimensions: Slots, u: Flat, element: Element) -> Matrix:
         """Its stiffness with no load on it."""
-        bare = (
-            ("line_load", "gravity", "_patches", "_second", "temperature") if self.is_member else ()
-        )
+        bare = _LOADS if self.is_native else ()
         return self.stiffness(dimensions, u, with_fields(element, **dict.fromkeys(bare)))
 
     def tangent(self, dimensions: Slots, u: Flat, element: Element) -> Matrix:
@@ -127,8 +127,9 @@ class Physics:
 
     def interior(self, element: Element, order: int, vibrating: bool) -> int:
         """How many shapes of its own it vibrates or buckles in."""
-        lumped = vibrating and self.form.mass_matrix == "lumped"
-        if not self.is_member or self.kind.interior is None or lumped:
+        if not self.is_member or self.kind.interior is None:
+            return 0
+        if vibrating and self.form.mass_matrix in self.kind.motions:
             return 0
         return int(self.kind.interior(element, order, vibrating, self.form.shear_deformation))
 
@@ -136,14 +137,15 @@ class Physics:
         """In the unit of the weight, with its interior shapes last."""
         size, sized = self.sized(dimensions, element)
         count, choice = self.interior(element, order, True), self.form.mass_matrix
-        motion = coupled_motion if self.kind is BAR and choice == "coupled" else self.kind.motion
+        motion = None if choice == "lumped" else self.kind.motion
+        motion = self.kind.motions.get(choice, motion) if self.is_native else motion
 
         def kinetic(amounts: Array) -> Scalar:
             nodal = self.nodal(amounts[: len(u)], element, imposed=False)
             if count:
                 return self.kind.kinetic(size, nodal, amounts[len(u) :], sized, order)
             weight: Scalar = element.density * self.kind.volume(size, sized)
-            if motion is None or choice == "lumped":
+            if motion is None:
                 return weight * jnp.sum(nodal[:, : element.points.shape[1]] ** 2) / (2 * len(nodal))
             return weight * motion(nodal, sized) / 2
 

@@ -12,12 +12,15 @@ from jrqp.compiling.capture import Captured, capture
 from jrqp.errors import ModelError
 from jrqp.model.model import Model
 from jrqp.precision import float_type
+from jrqp.sections.outlined import OUTLINE, Outlined, of_general, principal
 from jrqp.sections.section import BENDING, PLATES, SHEAR, Section
 from jrqp.sections.shapes import SHAPES, Shape
 from jrqp.sections.tables import PROPERTIES, TABLE
 
 # The shear area of a section that is known only by its laws, as a share of its area.
 SHEAR_SHARE = 5 / 6
+# A shear area of this many areas is rigid, and unlike an infinite one has derivatives.
+RIGID_IN_SHEAR = 1e12
 
 
 @jax.tree_util.register_static
@@ -44,6 +47,10 @@ class BuiltInShape:
             found |= dict(zip(SHEAR, shape.shear(section, *dimensions), strict=True))
         if shape.plates is not None and set(wanted) & set(PLATES):
             found |= shape.plates(section, *dimensions)
+        if self.name == "general" and "fibres" in wanted:
+            found |= of_general(section, holder)
+        elif shape.outlined and "fibres" in wanted:
+            found["centroid"] *= holder._flags.get("on_shear_centre", 0)
         return found
 
 
@@ -128,8 +135,13 @@ def _own(name: str, shape: Shape, needs: tuple[str, ...]) -> OwnShape:
     return OwnShape(function, tuple(gives))
 
 
+def has_outlines(shapes: tuple[Any, ...]) -> bool:
+    """Whether the stress of any of these shapes is found at points of its outline."""
+    return any(isinstance(shape, BuiltInShape) and SHAPES[shape.name].outlined for shape in shapes)
+
+
 def wanted_properties(
-    shear_deformation: bool, shear_stress: bool, circular: bool
+    shear_deformation: bool, shear_stress: bool, circular: bool, outlined: bool
 ) -> tuple[str, ...]:
     """Those that a model's elements read. It pays for no others."""
     return (
@@ -137,6 +149,7 @@ def wanted_properties(
         + SHEAR[:2] * shear_deformation
         + SHEAR[2:] * shear_stress
         + ("circular",) * circular
+        + (*OUTLINE,) * outlined
     )
 
 
@@ -159,6 +172,7 @@ def section_of(
 
     area = own(0)[0] if holder.scale is None else own(0)[0] * holder.scale
     values = dict.fromkeys(wanted, 1.0) | {"area": area, "circular": 0.0}
+    values |= {key: jnp.zeros(shape) for key, shape in OUTLINE.items() if key in wanted}
     values |= dict.fromkeys(SHEAR[:2], SHEAR_SHARE * area) if "Ay" in wanted else {}
     if holder.section_inertia is not None and "Iz" in wanted:
         inertia, modulus = (
@@ -169,5 +183,12 @@ def section_of(
         found = shape.values(own(place), wanted, holder)
         given = (key for key in wanted if found.get(key) is not None)
         values |= {key: jnp.where(holder._shape == place, found[key], values[key]) for key in given}
+    for key, factor in zip(SHEAR[:2], _shear_factors(holder, wanted), strict=False):
+        given_area = values["area"] * jnp.where(factor > 0, factor, RIGID_IN_SHEAR)
+        values[key] = jnp.where(factor < 0, values[key], given_area)
     found = dict.fromkeys(BENDING) | {key: jnp.asarray(values[key], float_type()) for key in wanted}
-    return Section(**found)
+    return principal(Outlined(**found)) if "fibres" in wanted else Section(**found)
+
+
+def _shear_factors(holder: Any, wanted: tuple[str, ...]) -> Any:
+    return () if holder.shear_factors is None or "Ay" not in wanted else holder.shear_factors

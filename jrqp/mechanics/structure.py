@@ -13,14 +13,16 @@ from jrqp.autodiff import is_traced
 from jrqp.compiling.program import Static, compiled
 from jrqp.elements import ElementType
 from jrqp.elements.beam import BEAM
+from jrqp.elements.shell import SHELL
 from jrqp.keys.lookup import BY_LEAF
 from jrqp.mechanics.codes import ReadCode, read_codes
 from jrqp.mechanics.counts import Counts
 from jrqp.mechanics.kinds import Own, read_kinds
-from jrqp.mechanics.sections import read_shapes
+from jrqp.mechanics.sections import has_outlines, read_shapes
 from jrqp.mechanics.wiring import FixedWiring, Form, Wiring, fixed_wiring, wire
 from jrqp.model.model import Model, leaves_of
 from jrqp.precision import float_type
+from jrqp.sections.outlined import FIBRES
 
 
 @jax.tree_util.register_dataclass
@@ -84,9 +86,14 @@ class Structure:
     @property
     def is_plain(self) -> bool:
         """Whether it has plain sizes on rigid supports, under forces alone and in first order."""
-        extras = ("springs", "support_normals", "settlements", "temperatures")
+        extras = ("springs", "support_normals", "node_axes", "settlements", "temperatures")
         bare = all(getattr(self.numbers, leaf) is None for leaf in extras)
-        return bare and self.wiring.sizing is None and not self.form.second
+        return (
+            bare
+            and self.wiring.sizing is None
+            and self.wiring.links is None
+            and not self.form.second
+        )
 
     def segments(self, block: int) -> int:
         """Into how many parts the point and partial loads cut each beam."""
@@ -97,9 +104,13 @@ class Structure:
         """How many stresses of each element are limited."""
         if isinstance(kind := self.kinds[block], Own):
             return kind.points
+        if kind.value is SHELL:
+            wiring = self.wiring.blocks[block]
+            return 2 * (wiring.nodes.shape[1] if "at_corners" in wiring.flags else 1)
         if kind.value is not BEAM:
             return 1
-        return self.segments(block) * 2 * (self.axes - 1) * (4 if self.form.second else 3)
+        fibres = FIBRES if has_outlines(self.sections) else 2 * (self.axes - 1)
+        return self.segments(block) * fibres * (4 if self.form.second else 3)
 
     def of_variables(self, by_group: Any, by_dimension: Any) -> Any:
         """For each sizing variable, its entry out of those for the groups and for the dimensions."""

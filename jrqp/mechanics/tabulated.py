@@ -9,11 +9,12 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jrqp.arrays import rows_times, take
-from jrqp.linalg.assembled import scatter
 from jrqp.linalg.factor import Factor, factor_definite
+from jrqp.linalg.parts import scatter
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.equilibrium import Equilibrium, with_transpose
 from jrqp.mechanics.members import LARGEST_TABLE, Members
+from jrqp.mechanics.tied import plain_equilibrium
 from jrqp.mechanics.wiring import index_array
 from jrqp.sqp.functions import Curvature, Point, U
 
@@ -30,7 +31,7 @@ def equilibrium_of(layout: Layout) -> Equilibrium:
         and structure.is_plain
     )
     proportional = all(kind.value.proportional for kind in structure.kinds)
-    return Tabulated(layout) if small and plain and proportional else Equilibrium(layout)
+    return Tabulated(layout) if small and plain and proportional else plain_equilibrium(layout)
 
 
 class Tabulated(Equilibrium):

@@ -16,9 +16,12 @@ from jaxtyping import Array, Int
 
 from jrqp.compiling.fingerprint import fingerprint
 from jrqp.elements.beam import BEAM
+from jrqp.elements.shell import SHELL
 from jrqp.mechanics.counts import Counts, exact_counts, moved_elements
+from jrqp.model.contents import Block
+from jrqp.model.link_factors import depth_of
 from jrqp.model.targets import targets, targets_in_block
-from jrqp.model.topology import Block, Topology
+from jrqp.model.topology import Topology
 
 LARGEST_FOLDED = 2000
 
@@ -28,6 +31,9 @@ class Form(NamedTuple):
 
     size: int  # the unknowns in one state
     bandwidth: int | None
+    border: int  # the unknowns after the band
+    tied: int  # and those after them, which follow others
+    link_depth: int
     mass_matrix: str
     shear_deformation: bool
     frequency_modes: tuple[int, ...]
@@ -61,6 +67,7 @@ class BlockWiring(NamedTuple):
     targets: dict[str, tuple[Any, Any]]  # for drift and deflection, with their mask
     codes: Any
     runs: Any
+    flags: dict[str, Any]  # by name, the elements with a trait that some have
 
 
 @jax.tree_util.register_dataclass
@@ -81,6 +88,9 @@ class Wiring:
         spanning: For a plane truss in space, three nodes that span it.
         held: The unknowns of the nodes to be held in that plane.
         sizing: Unless each group has one plain size.
+        links: If it has any.
+        folds: And how they change each part of K.
+        own_axes: Which limited displacements are along their node's own axes, if any are.
     """
 
     form: Form = field(metadata={"static": True})
@@ -97,6 +107,9 @@ class Wiring:
     spanning: Any
     held: Any
     sizing: Any
+    links: Any
+    folds: Any
+    own_axes: Any
 
 
 @jax.tree_util.register_static
@@ -196,9 +209,15 @@ def _wire(topology: Topology, counts: Counts) -> Wiring:
                 np.resize(runs[block.elements], counts[axis])
                 if runs[block.elements].any()
                 else None,
+                {
+                    name: padded(own, axis)
+                    for name, own in _flags(topology, block).items()
+                    if own.any()
+                },
             )
         )
     limited = targets(topology, "displacement")
+    own_axes = np.array(topology.column("limits.displacement.[displacement].own_axes"), bool)
     freedoms = np.argsort(topology.unknowns, axis=None, kind="stable")[: topology.size]
     plane, sizing = topology.plane, topology.sizing
     if sizing is not None:
@@ -219,7 +238,27 @@ def _wire(topology: Topology, counts: Counts) -> Wiring:
         spanning=plane and np.array(plane.spanning, np.int32),
         held=plane and padded(renumbered(topology.unknowns[plane.held]), "held", size),
         sizing=sizing,
+        links=topology.links,
+        folds=topology.folds,
+        own_axes=padded(own_axes[limited[:, 0]], "limited", False) if own_axes.any() else None,
     )
+
+
+def _flags(topology: Topology, block: Block) -> dict[str, np.ndarray]:
+    def groups(key: str, word: str) -> np.ndarray:
+        return topology.groups_with(key, word)[block.groups]
+
+    if block.kind is not SHELL:
+        return (
+            {"on_shear_centre": groups("beam.axis", "shear centre")} if block.kind is BEAM else {}
+        )
+    limp, slack = groups("shell.carries", "membrane"), groups("shell.carries", "bending")
+    return {
+        "limp": limp,
+        "slack": slack,
+        "undrilled": limp | slack | np.isin(block.elements, topology.undrilled),
+        "at_corners": groups("shell.stress_at", "corners"),
+    }
 
 
 def _codes(topology: Topology) -> np.ndarray:
@@ -259,15 +298,19 @@ def _form(topology: Topology, counts: Counts) -> Form:
     combined = bool(topology.names["combination"] or hidden or topology.is_direct)
     # A beam has modes of its own, however few unknowns there are.
     bends = BEAM in topology.kinds.values()
-    available = topology.size + 2 * max(modes, default=0) * (bends and mass != "lumped")
+    leading = int(topology.leading.sum())
+    available = leading + 2 * max(modes, default=0) * topology.has_own_modes
     return Form(
         size=counts["unknown"],
         bandwidth=counts["band"] or None,
+        border=counts["border"],
+        tied=topology.size - leading,
+        link_depth=depth_of(topology.links) if topology.links else 0,
         mass_matrix=mass,
         shear_deformation=topology.setting("analysis.shear_deformation"),
         frequency_modes=modes,
         modes=min(max(modes) + NEIGHBOURS, available) if modes else 0,
-        buckling_modes=min(1 + NEIGHBOURS, topology.size + 3 * bends)
+        buckling_modes=min(1 + NEIGHBOURS, leading + 3 * bends)
         * bool(topology.words["limits.buckling"]),
         situations=count,
         strength=strength,

@@ -4,9 +4,11 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jrqp.elements import BUILT_IN
+from jrqp.elements.shell.facet import plane_axes
 from jrqp.errors import PlacedError, list_names, note
+from jrqp.model.contents import Block
 from jrqp.model.model import Model
-from jrqp.model.topology import Block
+from jrqp.model.supports import node_frames
 
 Points = Float[np.ndarray, "nodes axes"]
 
@@ -49,7 +51,14 @@ def _check_sizes(
             np.linalg.norm(edges, axis=2).min(axis=1) <= NO_LENGTH * extent,
             "has two nodes in one place, so no length",
         )
-    if block.kind is BUILT_IN["membrane"]:
+    if block.kind is BUILT_IN["shell"]:
+        axes = plane_axes(points)
+        refuse(
+            ~np.isfinite(axes).all(axis=(1, 2)),
+            "has no area, or its nodes are not in order around it",
+        )
+        edges = edges @ axes.mT
+    if block.kind in (BUILT_IN["membrane"], BUILT_IN["shell"]):
         before = np.roll(edges, 1, axis=1)
         corners = before[..., 0] * edges[..., 1] - before[..., 1] * edges[..., 0]
         least = NO_LENGTH * np.sum(edges**2, axis=(1, 2))
@@ -60,12 +69,19 @@ def _check_sizes(
 
 def _check_unused(model: Model, used: np.ndarray) -> None:
     topology = model._topology
-    loaded = np.asarray(model.forces).any(axis=2) & ~used
+    loaded = np.asarray(model.forces).any(axis=2) & ~used & ~topology.supports.all(axis=1)
     if loaded.any():
         case, node = np.argwhere(loaded)[0]
         raise PlacedError(
             ("load_cases", model.cases[case], "forces", model.nodes[node]),
             "loads a node that no element meets",
+        )
+    for case, node, way in np.argwhere(
+        _along_nodes(model) & ~topology.connected & ~topology.supports
+    ):
+        raise PlacedError(
+            ("load_cases", model.cases[case], "forces", model.nodes[node]),
+            f"loads {topology.directions[way]}, in which no element or link meets this node",
         )
     if model.masses is not None and (carrying := (model.masses > 0) & ~used).any():
         raise PlacedError(
@@ -82,6 +98,13 @@ def _check_unused(model: Model, used: np.ndarray) -> None:
         note(
             f"groups with no elements stay at their least size: {list_names(model.groups[g] for g in idle)}"
         )
+
+
+def _along_nodes(model: Model) -> np.ndarray:
+    """Whether each freedom has a load in each case."""
+    frames, forces = node_frames(model, model.forces.shape[2]), model.forces
+    forces = np.abs(forces if frames is None else np.einsum("cni,nij->cnj", forces, frames))
+    return np.asarray(forces > 1e-9 * forces.max(axis=2, keepdims=True))
 
 
 def _note_twins(model: Model) -> None:
@@ -105,7 +128,11 @@ def _note_contacts(
     model: Model, coordinates: Points, used: Int[np.ndarray, "used"], touching: float
 ) -> None:
     """Note nodes that look joined to a node or a member, but are not."""
-    points = coordinates[used]
+    if (links := model._topology.links) is not None:
+        slots = np.concatenate([links.tied, links.sources, links.sprung.ravel()])
+        used = np.setdiff1d(used, slots // len(model._topology.directions))
+    if not len(points := coordinates[used]):
+        return
     first, second = _nearby(points, np.full(len(points), touching), points)
     found = [
         f"nodes {model.nodes[a]!r} and {model.nodes[b]!r} are in the same place, but not joined"

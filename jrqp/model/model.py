@@ -24,6 +24,12 @@ _CHANGE_THE_LAYOUT = (
     "shear",
     "euler",
     "gyration",
+    "node_axes",
+    "pressures",
+    "mass_offsets",
+    "inertias",
+    "equation_stiffness",
+    "link_axes",
 )
 
 if TYPE_CHECKING:

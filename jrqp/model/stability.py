@@ -6,10 +6,12 @@ import numpy as np
 from jaxtyping import Float
 
 from jrqp.elements import BUILT_IN
-from jrqp.errors import PlacedError, list_names, note
+from jrqp.errors import PlacedError, note
 from jrqp.model.geometry_checks import Points
-from jrqp.model.model import Model, with_leaves
-from jrqp.model.strains import FREE_STRAIN, Strains, free_motion, strains_of
+from jrqp.model.link_factors import LinkFactors
+from jrqp.model.loose import find_loose
+from jrqp.model.model import Model
+from jrqp.model.strains import Strains, free_motion
 from jrqp.model.topology import Plane, Topology
 
 FLAT = 1e-5
@@ -27,23 +29,32 @@ def check_stability(model: Model, coordinates: Points) -> Topology:
     # What strains a user's own element is unknown here; the solver reports a singular K.
     if not topology.size or any(block.kind not in BUILT_IN.values() for block in topology.blocks):
         return topology
-    if not (topology.supports & topology.connected).any() and model.springs is None:
+    if (
+        not (topology.supports & topology.connected).any()
+        and model.springs is None
+        and not topology.has_links
+    ):
         raise PlacedError(("supports",), "there are none, so every node moves freely")
-    strains, plane = strains_of(model, coordinates), None
-    if topology.released.any() and (loose := _loose_rotations(model, strains)):
-        topology = dataclasses.replace(topology, loose=loose)
-        strains = strains_of(with_leaves(model, {"_topology": topology}), coordinates)
+    _check_links(model, coordinates)
+    strains, plane = Strains(model, coordinates), None
+    holds = topology.setting("analysis.hold_unresisted")
     truss = len(topology.directions) == topology.axes == 3 and not topology.inclined
-    if truss and (found := _find_plane(model, coordinates)):
+    if truss and not holds and (found := _find_plane(model, coordinates)):
         plane, normal = found
         _check_loads_in_plane(model, plane, normal)
-        strains.append(
-            (topology.unknowns[plane.held], np.broadcast_to(normal, (len(plane.held), 3)))
-        )
-    if topology.size and (motion := free_motion(strains, topology.size)) is not None:
+        slots = 3 * plane.held[:, None] + np.arange(3)
+        strains.rows.append((slots, np.broadcast_to(normal, slots.shape)))
+    matrix = strains.matrix()
+    lacking = topology.released.any() or topology.words["groups.{group}.shell.carries"]
+    if (holds or lacking or topology.has_links) and (loose := find_loose(model, strains, matrix)):
+        topology = dataclasses.replace(topology, loose=loose)
+    slots = np.flatnonzero(topology.leading)
+    if len(slots) and (motion := free_motion(matrix, slots)) is not None:
         remedy = "add members or supports" + ", or remove releases" * bool(topology.released.any())
+        by_node = np.zeros(topology.supports.shape)
+        by_node.ravel()[slots] = motion
         raise PlacedError(
-            (), f"the structure is a mechanism: {_describe(topology, motion)}; {remedy}"
+            (), f"the structure is a mechanism: {_describe(topology, by_node)}; {remedy}"
         )
     if plane is None:
         return topology
@@ -53,72 +64,35 @@ def check_stability(model: Model, coordinates: Points) -> Topology:
     return dataclasses.replace(topology, plane=plane)
 
 
-def _loose_rotations(model: Model, strains: Strains) -> tuple[tuple[int, int], ...]:
-    """Rotations to hold, one for each way in which nodes can turn with no node moving and no strain.
-
-    Holding any one that takes part in such a motion stops it, and changes no force.
-    """
-    topology = model._topology
-    size, turning = topology.size, topology.unknowns[:, topology.axes :]
-    moments = np.zeros((len(model.cases), size + 1))
-    moments[:, turning] = np.asarray(model.forces)[:, :, topology.axes :]
-    open_ = np.zeros(size + 1, bool)
-    open_[turning], open_[size] = True, False
-    node_of = np.zeros(size + 1, int)
-    node_of[turning] = np.arange(len(turning))[:, None]
-    held: list[int] = []
-
-    def hold(unknowns: np.ndarray, motion: np.ndarray) -> None:
-        work = np.abs(moments[:, unknowns] @ motion) > 1e-6 * np.abs(moments[:, unknowns]).max(
-            axis=1
+def _check_links(model: Model, coordinates: Points) -> None:
+    topology, links = model._topology, model._topology.links
+    if links is None:
+        return
+    for node, way in np.argwhere(
+        topology.tied & (False if model.springs is None else model.springs > 0)
+    ):
+        raise PlacedError(
+            ("springs", model.nodes[node], topology.directions[way]),
+            "a link ties this direction; give the node a spring link to the ground instead",
         )
-        held.append(chosen := int(unknowns[np.abs(motion).argmax()]))
-        open_[chosen] = False
-        if work.any():
-            node = node_of[unknowns[np.abs(moments[work.argmax(), unknowns] * motion).argmax()]]
+    if not len(links.shares):
+        return
+    firsts = np.unique(links.shares[:, 0], return_index=True)[1]
+    amounts, motions = np.linalg.eigh(LinkFactors(links, model, coordinates).spreading()[0][firsts])
+    undecided = np.sum(motions**2 * (amounts < 1e-12)[:, None, :], axis=2) > 1e-10
+    named = topology.column("spread_links.{spread}.directions")
+    for link, way in np.argwhere(undecided):
+        if topology.directions[way] in (named[link] or topology.directions):
             raise PlacedError(
-                ("load_cases", model.cases[work.argmax()], "forces", model.nodes[node]),
-                "has a moment about an axis that nothing resists, since the beams are released there",
+                ("spread_links", topology.names["spread"][link]),
+                f"its nodes do not determine {topology.directions[way]}; add one off their line, or "
+                "let them take moments",
             )
 
-    # Most turn one node alone, which its own few rows show.
-    grams = np.zeros((len(turning), turning.shape[1], turning.shape[1]))
-    slot_of = np.zeros(size + 1, int)
-    slot_of[turning] = np.arange(turning.shape[1])[None, :]
-    for unknowns, values in strains:
-        row, first, second = np.nonzero(
-            (open_[unknowns][:, :, None] & open_[unknowns][:, None])
-            & (node_of[unknowns][:, :, None] == node_of[unknowns][:, None])
-        )
-        at = (
-            node_of[unknowns[row, first]],
-            slot_of[unknowns[row, first]],
-            slot_of[unknowns[row, second]],
-        )
-        np.add.at(grams, at, values[row, first] * values[row, second])
-    for gram, unknowns in zip(grams, turning, strict=True):
-        while (own := open_[unknowns]).any():
-            amounts, motions = np.linalg.eigh(gram[np.ix_(own, own)])
-            if amounts[0] > FREE_STRAIN**1.5:
-                break
-            hold(unknowns[own], motions[:, 0])
-    alone = len(held)
-    # The rest spin a straight run of beams about its own axis.
-    while topology.axes == 3 and open_.any():
-        places = np.where(open_, np.cumsum(open_) - 1, open_.sum())
-        if (motion := free_motion([(places[u], v) for u, v in strains], int(open_.sum()))) is None:
-            break
-        hold(np.flatnonzero(open_), motion)
-    if spun := held[alone:]:
-        note(
-            f"nothing resists the spin of the beams at {list_names(model.nodes[node_of[u]] for u in spun)}, "
-            "so it is held"
-        )
-    return tuple(sorted((int(node_of[u]), topology.axes + int(slot_of[u])) for u in held))
 
-
-def _describe(topology: Topology, motion: Float[np.ndarray, "size"], most: int = 6) -> str:
-    by_node = np.append(motion, 0)[topology.unknowns]
+def _describe(
+    topology: Topology, by_node: Float[np.ndarray, "nodes freedoms"], most: int = 6
+) -> str:
     amounts = np.linalg.norm(by_node, axis=1)
     moving = np.flatnonzero(amounts > 1e-4 * amounts.max())
     shown = np.sort(moving[np.argsort(-amounts[moving], kind="stable")[:most]])

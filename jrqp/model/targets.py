@@ -43,8 +43,8 @@ def _targets(topology: Topology, limit: str) -> Targets:
     if axis == "element":
         return rows
     moves = topology.free.copy()
-    inclined, shifts = topology.inclined, slice(topology.axes)
-    moves[inclined, shifts] = moves[inclined, shifts].any(axis=1, keepdims=True)
+    for part in (slice(topology.axes), slice(topology.axes, None)):
+        moves[topology.inclined, part] = moves[topology.inclined, part].any(axis=1, keepdims=True)
     return rows[moves[rows[:, 2], rows[:, 3]]]
 
 

@@ -1,7 +1,6 @@
-"""What is static in a model: names, connections and supports, and the numbering they imply."""
+"""All that is static in a model: its contents, and the numbering of the unknowns that they imply."""
 
 import hashlib
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,16 +9,12 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from jrqp.codes import CODES
-from jrqp.codes.member import Code
-from jrqp.elements import BUILT_IN, ElementType
-from jrqp.keys.key import Index
-from jrqp.keys.lookup import BY_PATH
-from jrqp.keys.values import RELEASES, directions
+from jrqp.elements import BUILT_IN
+from jrqp.model.contents import Block, Contents
+from jrqp.model.links import Fold, Links, folds_of, read_links
 from jrqp.model.ordering import narrow_order
-from jrqp.model.situations import Situation, read_situations, with_notional_loads
-from jrqp.model.sizing import DIMENSION, Sizing, read_sizing
-from jrqp.sections.shapes import SHAPES, Shape
-from jrqp.sections.tables import TABLE, Profiles
+from jrqp.sections.shapes import SHAPES
+from jrqp.sections.tables import TABLE
 
 Names = tuple[str, ...]
 
@@ -30,16 +25,6 @@ NARROWEST_BAND = 16
 OWN_MODES = 12
 
 
-class Block(NamedTuple):
-    """The elements of one type and node count."""
-
-    name: str
-    kind: ElementType
-    elements: Int[np.ndarray, "elements"]
-    nodes: Int[np.ndarray, "elements nodes"]
-    groups: Int[np.ndarray, "elements"]
-
-
 class Plane(NamedTuple):
     """For a plane truss in space: three nodes that span the plane, and those to be held in it."""
 
@@ -48,36 +33,24 @@ class Plane(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Topology:
+class Topology(Contents):
     """All of a `Model` but its numbers. It hashes by content.
 
     Attributes:
-        names: Those on each axis of the declared keys.
-        words: For each key that has no leaf, its values by index.
-        axes: The number of coordinates.
-        kinds: The element types in use.
-        section_shapes: The shapes in use.
-        codes: The design codes in use.
-        choices: For each group with a table, the sections that it may take.
-        spare_materials: JSON of those that no group uses.
         plane: For a plane truss given in space.
-        loose: The node and the freedom of each rotation that is held because nothing resists it.
+        loose: The node and the freedom of each that is held because nothing resists it.
+        undrilled: The shells whose nodes are all fixed against turning about its normal.
+        border: The nodes that are numbered after the band.
         runs: Some elements, each with the length of its whole member over its own.
         banded: Whether to factor K in bands; None to go by its size.
     """
 
-    names: Mapping[str, tuple[Any, ...]]
-    words: Mapping[str, Mapping[Index, Any]]
-    axes: int
-    kinds: Mapping[str, ElementType]
-    section_shapes: Mapping[str, Shape]
-    codes: Mapping[str, Code]
-    choices: Mapping[str, Profiles]
-    spare_materials: str
     plane: Plane | None = None
     loose: tuple[tuple[int, int], ...] = ()
     runs: tuple[tuple[int, float], ...] = ()
     banded: bool | None = None
+    undrilled: tuple[int, ...] = ()
+    border: tuple[int, ...] = ()
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -95,7 +68,16 @@ class Topology:
     @cached_property
     def _key(self) -> tuple:
         plane = self.plane and (self.plane.spanning, self.plane.held.tolist())
-        layout = (self.names, self.words, self.axes, plane, self.loose, self.runs, self.banded)
+        layout: tuple = (
+            self.names,
+            self.words,
+            self.axes,
+            plane,
+            self.loose,
+            self.runs,
+            self.banded,
+        )
+        layout += (self.undrilled, self.border)
         spelt = repr((layout, self.spare_materials, [p.names for p in self.choices.values()]))
         functions = (*self.kinds.values(), *self.section_shapes.values(), *self.codes.values())
         return hashlib.sha256(spelt.encode()).digest(), *functions
@@ -115,188 +97,39 @@ class Topology:
             state[name] = {key: known.get(each, each) for key, each in state[name].items()}
         vars(self).update(state)
 
-    def length(self, axis: str | int) -> int:
-        """The length of an axis of a leaf."""
-        if isinstance(axis, int):
-            return axis
-        if axis in self.names:
-            return len(self.names[axis])
-        return self.axes if axis == "axis" else len(self.directions)
+    @cached_property
+    def links(self) -> Links | None:
+        """None if it has none."""
+        return read_links(self) if self.has_links else None
 
     @cached_property
-    def places(self) -> dict[str, dict[Any, int]]:
-        """For each axis, the place of each name."""
-        return {
-            axis: {name: place for place, name in enumerate(listed)}
-            for axis, listed in self.names.items()
-        }
-
-    def setting(self, path: str) -> Any:
-        """The value of a key that a document has once."""
-        return self.words[path].get((), BY_PATH[path].absent)
-
-    def column(self, path: str) -> list[Any]:
-        """The values of a key with one axis, for each entry of that."""
-        key, words = BY_PATH[path], self.words[path]
-        return [words.get((place,), key.absent) for place in range(self.length(key.axes[0]))]
-
-    def find(self, axis: str, names: Any) -> Int[np.ndarray, "names"]:
-        """The places of some names on an axis; of all, for None or "all"."""
-        if names is None or names == "all":
-            return np.arange(self.length(axis))
-        return np.array([self.places[axis][name] for name in names], int)
-
-    @property
-    def nodes(self) -> Names:
-        """The names of the nodes."""
-        return self.names["node"]
-
-    @property
-    def groups(self) -> Names:
-        """The names of the groups."""
-        return self.names["group"]
-
-    @property
-    def elements(self) -> Names:
-        """The names of the elements."""
-        return self.names["element"]
-
-    @property
-    def cases(self) -> Names:
-        """The names of the load cases."""
-        return self.names["case"]
-
-    @property
-    def shapes(self) -> Names:
-        """The names of the shape variables."""
-        return self.names["variable"]
+    def tied(self) -> Bool[np.ndarray, "nodes freedoms"]:
+        """The freedoms that follow others."""
+        tied = np.zeros_like(self.supports)
+        tied.ravel()[self.links.tied if self.links else []] = True
+        return tied
 
     @cached_property
-    def materials(self) -> list[str]:
-        """The material of each group."""
-        return self.column("groups.{group}.material")
-
-    @cached_property
-    def frequency_modes(self) -> tuple[int, ...]:
-        """The mode that each entry of `limits.frequency` is on."""
-        return tuple(self.column("limits.frequency.[frequency].mode"))
-
-    @cached_property
-    def directions(self) -> Names:
-        """The names of a node's freedoms."""
-        turns = any(kind.rotations for kind in self.kinds.values())
-        return directions(self.axes)[: 6 if turns else self.axes]
-
-    @cached_property
-    def blocks(self) -> tuple[Block, ...]:
-        """The elements, sorted by type and node count."""
-        nodes, groups = self.places["node"], self.places["group"]
-        columns = (self.column(f"elements.{{element}}.{key}") for key in ("type", "nodes", "group"))
-        members: dict[tuple[str, int], list[list[int]]] = {}
-        for place, (name, corners, group) in enumerate(zip(*columns, strict=True)):
-            row = [place, groups[group], *(nodes[node] for node in corners)]
-            members.setdefault((name, len(row)), []).append(row)
-        tables = ((name, np.array(rows, np.int32)) for (name, _), rows in members.items())
-        return tuple(
-            Block(name, self.kinds[name], t[:, 0], t[:, 2:], t[:, 1]) for name, t in tables
-        )
-
-    @cached_property
-    def supports(self) -> Bool[np.ndarray, "nodes freedoms"]:
-        """The freedoms that are fixed."""
-        fixed = np.zeros((len(self.nodes), len(self.directions)), bool)
-        for node, held in self.words["supports.{node}"].items():
-            fixed[node] = [direction in held for direction in self.directions]
-        return fixed
-
-    @cached_property
-    def shape_sets(self) -> Int[np.ndarray, "sets 3"]:
-        """The variable, node and axis of each coordinate that a shape variable sets."""
-        columns = (self.column(f"shape.{{variable}}.sets.[set].{k}") for k in ("node", "direction"))
-        sets = [
-            (self.places["variable"][path[1]], self.places["node"][node], "xyz".index(direction))
-            for path, node, direction in zip(self.names["set"], *columns, strict=True)
-        ]
-        return np.array(sets, np.int32).reshape(-1, 3)
-
-    @cached_property
-    def inclined(self) -> list[int]:
-        """The nodes with axes of their own."""
-        return [node for (node,) in self.words["support_normals.{node}"]]
-
-    @cached_property
-    def released(self) -> Bool[np.ndarray, "elements 3 2"]:
-        """Whether each end is free in bending about z, about y, and in torsion."""
-        free = np.zeros((len(self.elements), len(RELEASES), 2), bool)
-        for element, ends in self.words["elements.{element}.releases"].items():
-            free[element] = [[moment in end for end in ends] for moment in RELEASES]
-        return free
-
-    @cached_property
-    def shape_of(self) -> list[Any]:
-        """The shape of each group, or None."""
-        return self.column("groups.{group}.section.shape")
-
-    @cached_property
-    def code_of(self) -> list[Any]:
-        """The code of each group, or None."""
-        return self.column("groups.{group}.code")
-
-    @property
-    def is_direct(self) -> bool:
-        """Whether it is analysed by the direct method."""
-        return bool(self.setting("analysis.method") == "direct")
-
-    @property
-    def is_second_order(self) -> bool:
-        """Whether axial forces act on the deflections."""
-        return self.is_direct or self.setting("analysis.order") == 2
-
-    @cached_property
-    def sizing(self) -> Sizing | None:
-        """None if each group has one plain size."""
-        if not self.section_shapes:
-            return None
-        free = [(place,) in self.words[DIMENSION] for place in range(self.length("dimension"))]
-        return read_sizing(self.names, self.shape_of, self.section_shapes, free)
-
-    @cached_property
-    def situations(self) -> tuple[Situation, ...]:
-        """The combinations, or without any the load cases."""
-        uses = self.column("combinations.{combination}.use")
-        found = read_situations(self.cases, self.names["combination"], uses)
-        if not self.is_direct:
-            return found
-        limits = (f"limits.{k}.[{k}].cases" for k in ("displacement", "drift", "deflection"))
-        return with_notional_loads(
-            found, self.axes, [n for path in limits for n in self.column(path)]
-        )
-
-    @property
-    def strength(self) -> tuple[int, ...]:
-        """The places of the situations for strength."""
-        return tuple(place for place, situation in enumerate(self.situations) if situation.strength)
-
-    def situation_name(self, place: int) -> str:
-        """For messages."""
-        return f"{'combination' if self.names['combination'] else 'case'} {self.situations[place].name}"
-
-    def freedoms_of(self, block: Block) -> int:
-        """How many freedoms of each node the elements of `block` use."""
-        return len(self.directions) if block.kind.rotations else self.axes
-
-    @cached_property
-    def connected(self) -> Bool[np.ndarray, "nodes freedoms"]:
+    def met(self) -> Bool[np.ndarray, "nodes freedoms"]:
         """The freedoms that some element meets."""
         met = np.zeros_like(self.supports)
         for block in self.blocks:
             met[block.nodes, : self.freedoms_of(block)] = True
         return met
 
+    @cached_property
+    def connected(self) -> Bool[np.ndarray, "nodes freedoms"]:
+        """The freedoms that some element or link meets."""
+        if (links := self.links) is None:
+            return self.met
+        met = np.append(self.met, False)
+        met[np.concatenate([links.tied, links.sources, links.sprung.ravel()])] = True
+        return met[:-1].reshape(self.met.shape)
+
     @property
     def used(self) -> Bool[np.ndarray, "nodes"]:
-        """The nodes that some element meets."""
-        return self.connected[:, 0]
+        """The nodes that some element or link meets."""
+        return np.asarray(self.connected.any(axis=1))
 
     @cached_property
     def free(self) -> Bool[np.ndarray, "nodes freedoms"]:
@@ -314,8 +147,7 @@ class Topology:
     @property
     def most_modes(self) -> int:
         """How many natural frequencies can be asked for."""
-        bends = BUILT_IN["beam"] in self.kinds.values() and self.setting("mass_matrix") != "lumped"
-        return self.size + OWN_MODES * bends
+        return self.size - int(self.tied.sum()) + OWN_MODES * self.has_own_modes
 
     @property
     def is_banded(self) -> bool:
@@ -323,26 +155,65 @@ class Topology:
         return self.size >= BANDED_FROM if self.banded is None else self.banded
 
     @cached_property
+    def _parts(self) -> list[Int[np.ndarray, "parts k"]]:
+        """The slots of each part of K: the blocks, and then the links' springs."""
+        return [*map(self.slots_of, self.blocks), *([self.links.sprung] if self.links else [])]
+
+    @cached_property
+    def folds(self) -> tuple[tuple[Fold, ...], ...]:
+        """For each of those, how the ties change it."""
+        if self.links is None:
+            return ()
+        return tuple(folds_of(self.links, slots, self.supports.size) for slots in self._parts)
+
+    @cached_property
+    def couplings(self) -> list[Int[np.ndarray, "parts k"]]:
+        """The slots that each part of K couples, once the tied ones are replaced."""
+        if self.links is None:
+            return self._parts
+        plain = [slots[~np.isin(slots, self.links.tied).any(axis=1)] for slots in self._parts]
+        return plain + [fold.slots for folds in self.folds for fold in folds]
+
+    @property
+    def cliques(self) -> list[Int[np.ndarray, "parts k"]]:
+        """Likewise, the nodes."""
+        return [slots // len(self.directions) for slots in self.couplings]
+
+    @property
+    def leading(self) -> Bool[np.ndarray, "nodes freedoms"]:
+        """The unknowns that are not tied."""
+        return self.free & ~self.tied
+
+    @cached_property
     def unknowns(self) -> Int[np.ndarray, "nodes freedoms"]:
-        """The place of each freedom among the unknowns, or `size` if it is none."""
-        order = np.arange(len(self.nodes))
+        """The place of each freedom among the unknowns, or `size` if it is none. Tied ones come last."""
+        order, leading = np.arange(len(self.nodes)), self.leading
         if self.is_banded:
-            order = narrow_order([block.nodes for block in self.blocks], self.free.sum(axis=1) > 0)
+            inside = ~np.isin(order, self.border)
+            order = narrow_order(self.cliques, leading.any(axis=1) & inside)
+            order = np.concatenate([order[inside[order]], np.flatnonzero(~inside)])
         places = np.empty(self.free.shape, np.int32)
-        places[order] = np.cumsum(self.free[order]).reshape(self.free.shape) - 1
+        places[order] = np.cumsum(leading[order]).reshape(leading.shape) - 1
+        places[self.tied] = np.arange(leading.sum(), self.size)
         return np.where(self.free, places, self.size).astype(np.int32)
 
     def unknowns_of(self, block: Block) -> Int[np.ndarray, "elements k"]:
         """The unknowns of each element, node by node."""
-        return self.unknowns[block.nodes, : self.freedoms_of(block)].reshape(len(block.nodes), -1)
+        return self.unknowns.ravel()[self.slots_of(block)]
+
+    @property
+    def border_size(self) -> int:
+        """How many unknowns the border has."""
+        return int(self.leading[list(self.border)].sum()) if self.is_banded else 0
 
     @cached_property
     def bandwidth(self) -> int | None:
-        """The widest spread of unknowns in one element, or None if K is dense."""
+        """The widest spread of the band's unknowns in one part of K, or None if K is dense."""
         if not self.is_banded:
             return None
+        end, numbers = self.leading.sum() - self.border_size, np.append(self.unknowns, self.size)
         spreads = (
-            np.where(rows < self.size, rows, 0).max(axis=1) - rows.min(axis=1)
-            for rows in map(self.unknowns_of, self.blocks)
+            np.where(rows < end, rows, 0).max(axis=1) - rows.min(axis=1)
+            for rows in (numbers[slots] for slots in self.couplings)
         )
-        return max(NARROWEST_BAND, *(int(spread.max()) for spread in spreads))
+        return max(NARROWEST_BAND, *(int(spread.max(initial=0)) for spread in spreads))

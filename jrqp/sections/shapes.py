@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import pi
 from typing import Any
 
@@ -10,7 +10,9 @@ import jax.numpy as jnp
 
 from jrqp.arrays import namespace
 from jrqp.sections import plates
-from jrqp.sections.section import Section
+from jrqp.sections.library import LIBRARY
+from jrqp.sections.outlined import general
+from jrqp.sections.section import SHEAR, Section
 
 Length = Any
 
@@ -25,6 +27,7 @@ class Shape:
         rules: What keeps it possible: (a, b, r) for a/b ≤ r.
         circular: Whether its moments add as a vector.
         plates: From that `Section` and the dimensions to what design codes read.
+        outlined: Whether its stress is found at points of its outline. It is then for beams in space.
     """
 
     properties: Callable[..., Section]
@@ -32,6 +35,7 @@ class Shape:
     rules: tuple[tuple[str, str, float], ...] = ()
     circular: bool = False
     plates: Callable[..., dict[str, Any]] | None = None
+    outlined: bool = False
 
     @property
     def dimensions(self) -> tuple[str, ...]:
@@ -118,10 +122,39 @@ def _i_shear(section: Section, h: Length, b: Length, tw: Length, tf: Length) -> 
     return h * tw, 5 / 3 * b * tf, of_web, 8 * section.Iy / b**2, section.J / thickest
 
 
+def _nastran_rod(d1: Length) -> Section:
+    return _nastran_tube(d1, 0 * d1)
+
+
+def _nastran_tube(d1: Length, d2: Length) -> Section:
+    section = _ring(2 * d1, 2 * d2)
+    return replace(section, **dict(zip(SHEAR, _ring_shear(section, 2 * d1, 2 * d2), strict=True)))
+
+
+def _nastran_tube2(d1: Length, d2: Length) -> Section:
+    return _nastran_tube(d1, d1 - d2)
+
+
+def _nastran_bar(d1: Length, d2: Length) -> Section:
+    section = rectangle(d2, d1)
+    return replace(section, **dict(zip(SHEAR, _rectangle_shear(section, d2, d1), strict=True)))
+
+
 SHAPES = {
     "round": Shape(solid_round, _round_shear, circular=True),
     "tube": Shape(tube, _tube_shear, (("t", "d", 0.5),), True, plates.of_tube),
     "rectangle": Shape(rectangle, _rectangle_shear),
     "box": Shape(box, _box_shear, (("t", "h", 0.5), ("t", "b", 0.5)), plates=plates.of_box),
     "I": Shape(i_section, _i_shear, (("tf", "h", 0.5), ("tw", "b", 1.0)), plates=plates.of_i),
+    "general": Shape(general, outlined=True),
+    "nastran rod": Shape(_nastran_rod, circular=True),
+    "nastran tube": Shape(_nastran_tube, rules=(("d2", "d1", 0.999),), circular=True),
+    "nastran tube2": Shape(_nastran_tube2, rules=(("d2", "d1", 1.0),), circular=True),
+    "nastran bar": Shape(_nastran_bar),
+    **{
+        f"nastran {name}": Shape(
+            function, rules=tuple((f"d{a}", f"d{b}", most) for a, b, most in rules), outlined=True
+        )
+        for name, (function, rules) in LIBRARY.items()
+    },
 }

@@ -23,4 +23,5 @@ BEAM = MemberType(
     interior=interior.count,
     kinetic=interior.kinetic,
     leverage=interior.leverage,
+    motions={"lumped": interior.lumped_motion, "coupmass": interior.coupled_motion},
 )

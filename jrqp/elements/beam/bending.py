@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jrqp.elements.base import Element, Nodal, Scalar
+from jrqp.elements.base import Element, Nodal, Scalar, shear_modulus
 from jrqp.elements.beam.span import Patches
 from jrqp.precision import float_type
+from jrqp.sections.outlined import Outlined
 
 # A beam this near to vertical has its depth along x.
 VERTICAL = 1e-3
@@ -28,7 +29,7 @@ def dot(first: Array, second: Array) -> Array:
 
 
 def across(element: Element) -> Float[Array, "planes axes"]:
-    """The unit vectors of local y and, in space, of local z."""
+    """The unit vectors of local y and, in space, of local z; or of the principal axes nearest to those."""
     along = element.geometry.direction
     if len(along) == 2:
         return jnp.stack([-along[1], along[0]])[None]
@@ -39,7 +40,11 @@ def across(element: Element) -> Float[Array, "planes axes"]:
         up = jnp.where(jnp.any(element.up != 0), element.up, up)
     depth = up - along * dot(along, up)
     depth /= jnp.sqrt(dot(depth, depth))
-    return jnp.stack([depth, jnp.cross(along, depth)])
+    side = jnp.cross(along, depth)
+    if not isinstance(element._section, Outlined):
+        return jnp.stack([depth, side])
+    cos, sin = jnp.cos(element._section.angle), jnp.sin(element._section.angle)
+    return jnp.stack([cos * depth + sin * side, cos * side - sin * depth])
 
 
 class Deformation(NamedTuple):
@@ -69,6 +74,9 @@ def axial_force(area: Scalar, u: Nodal, element: Element) -> Scalar:
     """The mean along the beam, positive in tension."""
     length, along = element.geometry
     strain = dot(along, u[1, : len(along)] - u[0, : len(along)]) / length
+    if isinstance(element._section, Outlined):
+        curvatures = jnp.sum(deformation(u, element).turns, axis=1) / length
+        strain -= dot(element._section.centroid, curvatures)
     if element.temperature is not None:
         strain -= element.expansion * element.temperature
     return element.modulus * area * strain
@@ -83,11 +91,6 @@ def rigidities(element: Element) -> tuple[Float[Array, "planes"], Any]:
     if section.Ay is None:
         return bending, None
     return bending, 1 / (shear_modulus(element) * jnp.stack([section.Ay, section.Az][:planes]))
-
-
-def shear_modulus(element: Element) -> Scalar:
-    """G."""
-    return element.modulus / (2 * (1 + element.poisson))
 
 
 def torsional_stiffness(element: Element) -> Scalar:

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.polynomial import Legendre, Polynomial
 
-from jrqp.elements.base import Element, Nodal, Scalar
+from jrqp.elements.base import Element, Nodal, Scalar, shear_modulus
 from jrqp.elements.beam.bending import (
     across,
     axial_force,
@@ -23,7 +23,6 @@ from jrqp.elements.beam.bending import (
     flexibility,
     own_loads,
     rigidities,
-    shear_modulus,
 )
 from jrqp.elements.beam.span import Patches
 from jrqp.precision import float_type
@@ -102,6 +101,31 @@ def _off_chord(u: Nodal, amounts: Amounts, element: Element, order: int, slope: 
 
 def kinetic(area: Scalar, u: Nodal, amounts: Amounts, element: Element, order: int) -> Scalar:
     """Half the integral of density times displacement², with the inertia of twisting."""
+    return (
+        element.density * element.geometry.length * _squares(area, u, amounts, element, order) / 2
+    )
+
+
+def coupled_motion(u: Nodal, element: Element) -> Scalar:
+    """Nastran's: the nodes' shapes alone, and along the beam halfway to lumped."""
+    section, along = element._section, element.geometry.direction
+    still = jnp.zeros(count(element, 1, True, section.Ay is not None))
+    stretch = dot(along, u[1, : len(along)] - u[0, : len(along)])
+    return _squares(section.area, u, still, element, 1) / section.area + stretch**2 / 12
+
+
+def lumped_motion(u: Nodal, element: Element) -> Scalar:
+    """Half of the mass at each end, with as much of the inertia of twisting as its group asks."""
+    section, along = element._section, element.geometry.direction
+    squares = jnp.sum(u[:, : len(along)] ** 2)
+    if element.twist_mass is not None and len(along) == 3:
+        gyration = element.twist_mass * (section.Iy + section.Iz) / section.area
+        squares += gyration * jnp.sum(dot(u[:, 3:], along[None]) ** 2)
+    return squares / 2
+
+
+def _squares(area: Scalar, u: Nodal, amounts: Amounts, element: Element, order: int) -> Scalar:
+    """The mean along the beam of the integral of displacement² over its section."""
     (length, along), curves = element.geometry, _curves(order, float_type())
     axes, rest = (
         len(along),
@@ -128,7 +152,7 @@ def kinetic(area: Scalar, u: Nodal, amounts: Amounts, element: Element, order: i
             ends = jnp.where(free.all(), 0, jnp.where(free, other, ends))
         twist = linear(ends[None])[0] + bulging(rest[order : 2 * order], rigidity)
         squares += (section.Iy + section.Iz) * twist**2
-    return element.density * length * jnp.sum(curves.weights * squares) / 2
+    return jnp.sum(curves.weights * squares)
 
 
 def leverage(

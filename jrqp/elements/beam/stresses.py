@@ -11,6 +11,7 @@ from jrqp.elements.base import Element, Nodal, Scalar
 from jrqp.elements.beam.bending import Bent
 from jrqp.elements.beam.peaks import peak, vertex
 from jrqp.precision import float_type, tiny
+from jrqp.sections.outlined import Outlined
 
 # Nine stations hold the waves of a buckling beam to a part in ten thousand.
 WAVY = 9
@@ -56,7 +57,11 @@ def stress(area: Scalar, u: Nodal, element: Element) -> Float[Array, "points"]:
     samples = sampled(beam, parts, 3)
     axial, first, *others = samples.swapaxes(0, 1)
     bendings = [first] if not others else [first + others[0], first - others[0]]
-    corners = extremes(jnp.stack([axial + sign * b for b in bendings for sign in (1, -1)], axis=1))
+    bendings = [sign * bending for bending in bendings for sign in (1, -1)]
+    if isinstance(section, Outlined):
+        shares = section.fibres * (moduli / jnp.stack([section.Iz, section.Iy]))[None]
+        bendings = [-y * first - z * others[0] for y, z in shares]
+    corners = extremes(jnp.stack([axial + bending for bending in bendings], axis=1))
     if not others or section.circular is None:
         return corners.ravel()
 
@@ -68,7 +73,7 @@ def stress(area: Scalar, u: Nodal, element: Element) -> Float[Array, "points"]:
         return sign * jnp.concatenate([ends[:1], between[None], ends[1:]])
 
     fibres = jax.vmap(jax.vmap(fibre, (0, None)), (None, 0))(jnp.array([1.0, -1.0]), samples)
-    fibres = jnp.pad(fibres, ((0, 0), (0, 2), (0, corners.shape[2] - 3)))
+    fibres = jnp.pad(fibres, ((0, 0), (0, len(bendings) - 2), (0, corners.shape[2] - 3)))
     return jnp.where(section.circular > 0, fibres, corners).ravel()
 
 

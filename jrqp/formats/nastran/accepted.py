@@ -1,4 +1,4 @@
-"""What a deck may hold besides the things that jrqp reads, because it cannot change a rod model's answer.
+"""What a deck may hold besides the things that jrqp reads, because it cannot change the answer.
 
 Anything that is on no list is refused.
 """
@@ -19,19 +19,25 @@ FIELDS = {
     "LOAD": None, "GRAV": 7, "CONM2": 14, "CMASS1": 6, "CMASS2": 6, "PMASS": 8, "PARAM": 3,
     "RBAR": 9, "RBE2": None, "EIGRL": None, "EIGR": 11, "DESVAR": 7, "DVPREL1": None, "DLINK": None,
     "DDVAL": None, "DRESP1": None, "DCONSTR": 6, "DCONADD": None, "DOPTPRM": None,
+    "CBAR": 16, "BAROR": 8, "CBEAM": 18, "BEAMOR": 8, "CQUAD4": 14, "CQUADR": 14, "CTRIA3": 13,
+    "CTRIAR": 13, "RBE3": None, "CELAS1": 6, "CELAS2": 8, "CBUSH": 13,
+}  # fmt: skip
+# Likewise, for those that are read only if a command or another card calls for them.
+FIELDS_IF_USED = {
+    "PBAR": 19, "PBARL": None, "PBEAM": None, "PBEAML": None, "PSHELL": 11, "PELAS": 8, "PBUSH": None,
+    "MOMENT": 7, "FORCE1": 5, "MOMENT1": 5, "FORCE2": 7, "MOMENT2": 7, "PLOAD": 6, "PLOAD1": 8,
+    "PLOAD2": None, "PLOAD4": 14, "SPCD": 7, "TEMP": 7, "TEMPD": 8, "MPC": None, "MPCADD": None,
+    "CORD1R": 8, "CORD1C": 8, "CORD1S": 8,
 }  # fmt: skip
 # Loads that matter only if a subcase selects their set, which is then refused.
-OTHER_LOADS = (
-    "MOMENT", "MOMENT1", "MOMENT2", "FORCE1", "FORCE2", "PLOAD", "PLOAD1", "PLOAD2", "PLOAD4",
-    "RFORCE", "ACCEL", "ACCEL1", "SPCD", "SLOAD",
-)  # fmt: skip
-# These act only through a command that is itself refused.
+OTHER_LOADS = ("RFORCE", "ACCEL", "ACCEL1", "SLOAD")
+# These act only through a command.
 SELECTED = ("TEMP", "TEMPD", "DEFORM", "MPC", "MPCADD")
-# So do these, or through a card that is; or they steer Nastran's own solver and output.
-CARDS = {*OTHER_LOADS, *SELECTED} | _words(
-    """DSCREEN DEQATN DTABLE DRESP2 MDLPRM SESET PLOTEL EIGB EIGC NLPARM TSTEP FREQ FREQ1 FREQ2 CORD1R
-    CORD1C CORD1S PBAR PBARL PBEAM PBEAML PSHELL PSOLID PCOMP PELAS PBUSH MAT2 MAT8 MAT9 SET1 TABLED1
-    TABDMP1 DLOAD RLOAD1 RLOAD2 TLOAD1 TLOAD2 ECHOON ECHOOFF USET USET1"""
+# These act only through a command or a card that is refused, or steer Nastran's own solver and output.
+CARDS = {*FIELDS_IF_USED, *OTHER_LOADS, *SELECTED} | _words(
+    """DSCREEN DEQATN DTABLE DRESP2 MDLPRM SESET PLOTEL EIGB EIGC NLPARM TSTEP FREQ FREQ1 FREQ2 PSOLID
+    PCOMP MAT2 MAT8 MAT9 SET1 TABLED1 TABDMP1 DLOAD RLOAD1 RLOAD2 TLOAD1 TLOAD2 ECHOON ECHOOFF USET
+    USET1 CBARAO SEQGP"""
 )
 
 # Files, limits on time, and diagnostics.
@@ -91,7 +97,12 @@ def check_card(card: Card) -> None:
         return
     if card.name not in FIELDS:
         raise card.refuse("this card is not supported, and leaving it out could change the answer")
+    check_fields(card, FIELDS[card.name])
+
+
+def check_fields(card: Card, count: int | None) -> None:
+    """Refuse replication, and more fields than `count`."""
     if any(text[0] in "=*" for text in card.fields if text):
         raise card.refuse("replication is not supported")
-    if (count := FIELDS[card.name]) is not None and (surplus := card.filled(count)):
+    if count is not None and (surplus := card.filled(count)):
         raise card.refuse(f"it has {count} fields, so {card.text(surplus[0])} is one too many")

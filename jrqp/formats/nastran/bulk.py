@@ -14,6 +14,7 @@ class Bulk:
     def __init__(self, cards: Iterable[Card]) -> None:
         self._cards: dict[str, list[Card]] = defaultdict(list)
         self.skipped: Counter[str] = Counter()
+        self._used: set[int] = set()
         self.parameters: dict[str, Card] = {}
         for card in cards:
             accepted.check_card(card)
@@ -29,12 +30,20 @@ class Bulk:
         for card in self.all("PARAM"):
             accepted.check_parameter(card)
             self.parameters[name := card.text(0)] = card
-            if name not in accepted.HONOURED:
+            if name not in (*accepted.HONOURED, "AUTOSPC"):
                 self.skipped[f"PARAM {name}"] += 1
 
     def all(self, *names: str) -> list[Card]:
         """The cards with these names."""
         return [card for name in names for card in self._cards[name]]
+
+    def used(self, card: Card) -> Card:
+        """A card that something calls for, which is therefore checked and not skipped."""
+        if card.name in accepted.FIELDS_IF_USED and id(card) not in self._used:
+            accepted.check_fields(card, accepted.FIELDS_IF_USED[card.name])
+            self._used.add(id(card))
+            self.skipped -= Counter([card.name])
+        return card
 
     def by_id(self, *names: str) -> dict[int, Card]:
         """The cards with these names, by their first field, which must be unique."""

@@ -11,12 +11,13 @@ from jrqp.formats.nastran.lines import Line
 
 _STATICS = ("1", "24", "61", "101", "SESTATIC", "SESTATICS", "STATIC", "STATICS", "LINEARSTATIC")
 _MODES = ("3", "25", "63", "103", "SEMODES", "MODES", "MODAL", "NORMALMODES")
+_BUCKLING = ("5", "105", "SEBUCKL", "BUCKLING")
 _DESIGN = ("200", "DESOPT")
-_SELECTING = ("LOAD", "SPC", "METHOD", "DESSUB", "DESGLB", "DESOBJ")
+_SELECTING = ("LOAD", "SPC", "METHOD", "DESSUB", "DESGLB", "DESOBJ", "MPC", "STATSUB")
 # These are refused even where they are spelt like a harmless one, or stand among plotting commands.
 _REFUSED = (
-    "MPC", "TEMPERATURE", "DEFORM", "SUBCOM", "SUBSEQ", "SYMCOM", "SYMSEQ", "SYM", "K2GG", "M2GG", "P2G",
-    "K2PP", "M2PP", "NSM", "STATSUB", "SUPORT1", "DLOAD", "CLOAD", "LOADSET", "DESVAR", "MODESELECT",
+    "DEFORM", "SUBCOM", "SUBSEQ", "SYMCOM", "SYMSEQ", "SYM", "K2GG", "M2GG", "P2G",
+    "K2PP", "M2PP", "NSM", "SUPORT1", "DLOAD", "CLOAD", "LOADSET", "DESVAR", "MODESELECT",
 )  # fmt: skip
 _COMMAND = re.compile(r"\s*([A-Z][A-Z0-9]*)\s*(\(.*?\))?\s*[=,]?\s*(.*)")
 
@@ -45,6 +46,19 @@ class Control(NamedTuple):
     title: str
     bulk_start: int
     parameters: list[Card]
+    stress_output: str = ""  # the describers of the STRESS commands
+    holds: bool | None = None  # what the AUTOSPC command says
+
+
+def shared_choice(subcases: list[Subcase], command: str) -> Choice | None:
+    """The set that all subcases must agree on."""
+    first, *others = {getattr(s.choices.get(command), "set", None): s for s in subcases}.values()
+    for other in others:
+        line = (other.choices.get(command) or first.choices[command]).line
+        raise _refusal(
+            line, command, f"subcases {first.name} and {other.name} differ, which is not supported"
+        )
+    return first.choices.get(command)
 
 
 def read_control(lines: Sequence[Line]) -> Control:
@@ -65,7 +79,17 @@ def read_control(lines: Sequence[Line]) -> Control:
     for line in lines[: begins[0]]:
         reader.read(line)
     subcases = reader.subcases[1:] or reader.subcases
-    return Control(subcases, reader.designs, reader.title, begins[0] + 1, reader.parameters)
+    if reader.buckles:
+        subcases = _with_buckling(subcases)
+    return Control(
+        subcases, reader.designs, reader.title, begins[0] + 1, reader.parameters, reader.output, reader.holds
+    )  # fmt: skip
+
+
+def _with_buckling(subcases: list[Subcase]) -> list[Subcase]:
+    """In SOL 105, those with a METHOD are of buckling; but if there is no other, the first is static too."""
+    found = [s._replace(analysis="BUCKLING") if "METHOD" in s.choices else s for s in subcases]
+    return found if any(s.analysis == "STATICS" for s in found) else [subcases[0], *found]
 
 
 class _Reader:
@@ -74,7 +98,9 @@ class _Reader:
     def __init__(self) -> None:
         self.subcases, self.title, self.designs = [Subcase("1", "STATICS", {})], "", True
         self.parameters: list[Card] = []
-        self._continued = self._plotting = False
+        self._continued = self._plotting = self.buckles = False
+        self.output = ""
+        self.holds: bool | None = None
 
     def read(self, line: Line) -> None:
         content = line.content.strip("\x1a ")
@@ -97,6 +123,10 @@ class _Reader:
         )
         if not (harmless or self._continued or self._plotting):
             raise _refusal(line, word, "this is not known to leave the answer as it is")
+        if command and (_is(word, "STRESS") or _is(word, "ELSTRESS")):
+            self.output += command[2] or ""
+        if _is(word, "AUTOSPC"):
+            self.holds = value != "NO"
         if command and word == "OUTPUT":
             self._plotting = bool(command[2])
         is_text = any(_is(word, name) for name in ("TITLE", "SUBTITLE", "LABEL")) or word == "ID"
@@ -108,16 +138,16 @@ class _Reader:
         if word == "SOL":
             # After a comma comes a subset, which only leaves out some printing.
             name = re.sub(r",\d+$", "", value.replace(" ", ""))
-            if name not in (*_STATICS, *_MODES, *_DESIGN):
+            if name not in (*_STATICS, *_MODES, *_BUCKLING, *_DESIGN):
                 raise _refusal(
                     line,
                     f"SOL {value}",
-                    "only statics (101), modes (103) and design (200) are supported",
+                    "only statics (101), modes (103), buckling (105) and design (200) are supported",
                 )
             self.subcases[0] = self.subcases[0]._replace(
                 analysis="MODES" if name in _MODES else "STATICS"
             )
-            self.designs = name in _DESIGN
+            self.designs, self.buckles = name in _DESIGN, name in _BUCKLING
         elif word == "APP":
             if not value.startswith("DISP") or "SUB" in value:
                 raise _refusal(line, f"APP {value}", "only DISPLACEMENT is supported")
@@ -139,11 +169,22 @@ class _Reader:
         elif _is(word, "TITLE") and not self.title:
             self.title = " ".join(line.text.partition("$")[0].partition("=")[2].split())
         elif _is(word, "ANALYSIS"):
-            if not (kind := next((k for k in ("STATICS", "MODES") if _is(value, k)), None)):
-                raise _refusal(line, f"ANALYSIS = {value}", "only STATICS and MODES are supported")
+            if not (
+                kind := next((k for k in ("STATICS", "MODES", "BUCKLING") if _is(value, k)), None)
+            ):
+                raise _refusal(
+                    line, f"ANALYSIS = {value}", "only STATICS, MODES and BUCKLING are supported"
+                )
             self.subcases[-1] = last._replace(analysis=kind)
+        elif _is(word, "TEMPERATURE"):
+            use, choice = describers.strip("() ")[:3], Choice(_number(value, word, line), line)
+            if use not in ("", "LOA", "BOT", "INI", "MAT"):
+                raise _refusal(line, word + describers, "these describers are not supported")
+            # No material that is read depends on the temperature.
+            if use != "MAT":
+                last.choices["INITIAL" if use == "INI" else "TEMPERATURE"] = choice
         elif name := next((name for name in _SELECTING if _is(word, name)), ""):
-            if not re.fullmatch(r"(\(\s*(MIN|STRU\w*)\s*\))?", describers):
+            if not re.fullmatch(r"(\(\s*(MIN|STRU\w*|BUCK\w*)\s*\))?", describers):
                 cause = "only least weight is" if name == "DESOBJ" else "these describers are not"
                 raise _refusal(line, name + describers, f"{cause} supported")
             last.choices[name] = Choice(_number(value, name, line), line, len(self.subcases) > 1)

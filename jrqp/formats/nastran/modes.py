@@ -1,11 +1,12 @@
-"""Which natural frequencies a deck asks for."""
+"""Which natural frequencies a deck asks for, and with which masses."""
 
 from math import inf
 
-from jrqp.errors import ModelError
+from jrqp.errors import ModelError, note
 from jrqp.formats.nastran.bulk import Bulk
 from jrqp.formats.nastran.cards import Card
 from jrqp.formats.nastran.control import Subcase
+from jrqp.formats.nastran.parts import Part
 from jrqp.formats.source import ModeRange
 
 DEFAULT_MODES = 10
@@ -53,8 +54,19 @@ def read_modes(bulk: Bulk, subcases: list[Subcase]) -> ModeRange | None:
     return ModeRange(None if None in counts else max(counts), min(lows), max(highs))
 
 
+def read_mass_matrix(bulk: Bulk, parts: dict[int, Part], vibrates: bool) -> str:
+    """The `mass_matrix` of a deck."""
+    beams = any(part.section.kind == "beam" for part in parts.values())
+    names = ("COUPMASS", "CPROD", *("CPBAR",) * beams)
+    coupled = [c for c in bulk.all("PARAM") if c.text(0) in names and c.real(1, "its value") > 0]
+    if coupled and (not vibrates or any(part.section.carried for part in parts.values())):
+        lumped = "NSM is lumped" if vibrates else "the deck asks for no modes, so masses are lumped"
+        note(f"{coupled[0].line.place}: PARAM {coupled[0].text(0)}: {lumped}")
+    return "lumped" if not (coupled and vibrates) else "coupmass" if beams else "coupled"
+
+
 def check_dynamics(bulk: Bulk, turning: set[int]) -> None:
-    """Refuse what changes frequencies alone. `turning` holds the grids with a free rotation."""
+    """Refuse what changes frequencies alone. `turning` holds the grids of a truss with a free rotation."""
     for card in bulk.all("SESET") + [
         c for c in bulk.all("GRID", "GRDSET") if c.integer(7, "SEID", 0)
     ]:

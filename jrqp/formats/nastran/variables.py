@@ -1,149 +1,166 @@
-"""Which rods share a size: SOL 200's design variables, or else one group for each property."""
+"""SOL 200's design variables, and the sizes and dimensions that follow them."""
 
 from collections import Counter
 from dataclasses import dataclass, field
-from math import inf
+from math import inf, isclose
 from typing import Any
 
 from jrqp.errors import note
 from jrqp.formats.nastran.bulk import Bulk, look_up
 from jrqp.formats.nastran.cards import Card
-from jrqp.formats.nastran.rods import Rod
+from jrqp.formats.nastran.parts import SIZE, Part, Property
 
-# Where a deck gives no least area, it is this share of the starting one.
+# Where a deck gives no least size, it is this share of the starting one.
 DEFAULT_LEAST = 0.01
 MOST_CHOICES = 10_000
+_DESIGNED = ("PROD", "PSHELL", "PBARL", "PBEAML", "PBAR", "PBEAM")
+_FACES = {"Z1": 8, "12": 8, "Z2": 9, "13": 9}
 
 
-@dataclass
-class Group:
-    """One size: its entry in the document, its rods, and the fields in the deck that follow it."""
+@dataclass(eq=False)
+class Variable:
+    """One independent variable, and the fields in the deck that follow it, each a card, a field and a scale."""
 
+    name: str
     card: Card
-    entry: dict[str, Any]
-    rods: dict[int, float] = field(default_factory=dict)  # element id and scale
-    fields: list[tuple[Card, int, float]] = field(default_factory=list)  # card, field and scale
-    ranges: list[tuple[Card, int, float]] = field(
-        default_factory=list
-    )  # likewise, of a lower bound
+    place: int
+    start: float
+    low: float = -inf
+    high: float = inf
+    catalog: list[float] = field(default_factory=list)
+    group: str | None = None
+    fields: list[tuple[Card, int, float]] = field(default_factory=list)
+    ranges: list[tuple[Card, int, float]] = field(default_factory=list)  # of each lower bound
     coefficients: list[tuple[Card, int]] = field(default_factory=list)  # that were PVAL
 
     def bound(self, card: Card, low: int, scale: float) -> None:
-        """Tighten the bounds by two fields of a card, which bound `scale` times the size."""
+        """Tighten the bounds by two fields of a card, which bound `scale` times the variable."""
         self.ranges.append((card, low, scale))
-        self.entry["min"] = max(self.entry["min"], card.real(low, "its lower bound", -inf) / scale)
-        self.entry["max"] = min(
-            self.entry["max"], card.real(low + 1, "its upper bound", inf) / scale
-        )
+        self.low = max(self.low, card.real(low, "its lower bound", -inf) / scale)
+        self.high = min(self.high, card.real(low + 1, "its upper bound", inf) / scale)
+
+    def follow(self, section: Property, dimension: str, scale: float) -> None:
+        """Have a property's dimension be `scale` times the variable."""
+        self.fields += [(section.card, index, scale) for index in section.fields[dimension]]
+        self.fields += [
+            (section.card, index, scale * share) for index, share in section.faces.items()
+        ]
+
+    def range(self, scale: float) -> dict[str, Any]:
+        """The start and the bounds of a multiple of it."""
+        found = {"start": scale * self.start, "min": scale * self.low}
+        return found | ({"max": scale * self.high} if self.high < 1e20 else {})
 
 
-def read_groups(bulk: Bulk, rods: dict[int, Rod], designs: bool) -> dict[str, Group]:
-    """The groups by name. In a design deck, a rod that no variable sets keeps its area."""
-    groups, of_property = _design_variables(bulk) if designs else ({}, {})
-    for number, rod in rods.items():
-        section = rod.section.text(0)
-        name, scale = (
-            of_property.get(int(section), (None, 1.0))
-            if rod.section.name == "PROD"
-            else (None, 1.0)
-        )
-        if name is None:
-            name = (
-                str(int(section))
-                if rod.section.name == "PROD" and not of_property
-                else f"{rod.section.name} {section}"
-            )
-            least = (
-                {"min": rod.area, "max": rod.area}
-                if of_property
-                else {"min": DEFAULT_LEAST * rod.area}
-            )
-            if name not in groups:
-                groups[name] = Group(
-                    rod.section,
-                    {"start": rod.area, **least},
-                    {},
-                    [] if of_property else [(rod.section, rod.area_field, 1.0)],
-                )
-        group = groups[name]
-        if group.entry.setdefault("material", str(rod.material)) != str(rod.material):
-            raise group.card.refuse("it sizes rods of different materials, which is not supported")
-        group.rods[number] = scale
-    if not of_property:
-        note(
-            "the deck has no design variables: each property is a group that starts "
-            "at its area, may shrink to 1% of it, and has no limits until you "
-            "give some"
-        )
-    return {name: group for name, group in groups.items() if group.rods}
+# For each property that is designed: the variable and the scale of each such dimension.
+Relations = dict[Property, dict[str, tuple[Variable, float]]]
 
 
-def _design_variables(bulk: Bulk) -> tuple[dict[str, Group], dict[int, tuple[str, float]]]:
-    """The groups, and for each PROD its group and scale."""
-    variables, sections = bulk.by_id("DESVAR"), bulk.by_id("PROD")
-    links = {
-        int(look_up(variables, card, 1, "DESVAR").text(0)): card
-        for card in bulk.by_id("DLINK").values()
-    }
-    labels = Counter(card.text(1) for card in variables.values())
-    groups: dict[str, Group] = {}
-    of_variable: dict[int, tuple[str, float]] = {}
-    for number, card in variables.items():
+def _read_variables(bulk: Bulk) -> dict[int, tuple[Variable, float]]:
+    """For each DESVAR, the independent variable that it is a multiple of."""
+    cards = bulk.by_id("DESVAR")
+    links = {int(look_up(cards, c, 1, "DESVAR").text(0)): c for c in bulk.by_id("DLINK").values()}
+    labels, independent = Counter(card.text(1) for card in cards.values()), {}
+    for place, (number, card) in enumerate(cards.items()):
+        discrete = card.text(6) and _is_discrete(bulk)
+        if number in links and discrete:
+            raise card.refuse("a DDVAL on a dependent variable is not supported")
         if number not in links:
             name = (
                 card.text(1) if labels[card.text(1)] == 1 and card.text(1) else f"DESVAR {number}"
             )
-            groups[name] = Group(card, {"start": card.real(2, "XINIT"), "min": -inf, "max": inf})
-            of_variable[number] = (name, 1.0)
-            if card.text(6) and _is_discrete(bulk):
-                groups[name].entry["catalog"] = _choices(
-                    look_up(bulk.by_id("DDVAL"), card, 6, "DDVAL")
-                )
-    for number, card in links.items():
-        if variables[number].text(6) and _is_discrete(bulk):
-            raise variables[number].refuse("a DDVAL on a dependent variable is not supported")
-        name, scale = _one_term(
-            card,
-            2,
-            4,
-            variables,
-            {n: v for n, v in of_variable.items() if n not in links},
-            card.real(3, "CMULT", 1),
-        )
-        of_variable[number] = (name, scale)
-    for number, (name, scale) in of_variable.items():
-        groups[name].bound(variables[number], 3, scale)
-        groups[name].fields.append((variables[number], 2, scale))
+            choices = _choices(look_up(bulk.by_id("DDVAL"), card, 6, "DDVAL")) if discrete else []
+            independent[number] = (
+                Variable(name, card, place, card.real(2, "XINIT"), catalog=choices),
+                1.0,
+            )
+    found = independent | {
+        number: _one_term(card, 2, 4, cards, independent, card.real(3, "CMULT", 1))
+        for number, card in links.items()
+    }
+    for number, (variable, scale) in found.items():
+        variable.bound(cards[number], 3, scale)
+        variable.fields.append((cards[number], 2, scale))
+    return found
 
-    of_property: dict[int, tuple[str, float]] = {}
+
+def read_relations(bulk: Bulk, parts: dict[int, Part]) -> Relations:
+    """What the DVPREL1 cards say."""
+    cards, variables, faces = bulk.by_id("DESVAR"), _read_variables(bulk), []
+    sections = {id(part.section.card): part.section for part in parts.values()}
+    tables = {
+        name: bulk.by_id(name) for name in {c.text(1) for c in bulk.all("DVPREL1")} & {*_DESIGNED}
+    }
+    relations: Relations = {}
     for card in bulk.by_id("DVPREL1").values():
-        if card.text(1) != "PROD" or card.text(3) not in ("A", "4", "-3"):
-            raise card.refuse(
-                f"only the area of a PROD can be designed, not {card.text(3)} of a {card.text(1)}"
+        if card.text(1) not in tables:
+            raise card.refuse(f"{card.text(3)} of a {card.text(1)} cannot be designed")
+        holder = look_up(tables[card.text(1)], card, 2, card.text(1))
+        if (section := sections.get(id(holder))) is None:
+            # No element has this property, so it is only written back.
+            size = {"PROD": "A", "PSHELL": "T"}.get(holder.name)
+            if size is None or card.text(3) in _FACES:
+                continue
+            names = dict.fromkeys((size, "-3"), SIZE)
+            section = Property(
+                holder, "", holder, {SIZE: holder.real(2, size)}, {SIZE: [2]}, names, 0
             )
-        section = look_up(sections, card, 2, "PROD")
-        if int(section.text(0)) in of_property:
-            raise card.refuse(f"another DVPREL1 sets the area of PROD {section.text(0)}")
+        if holder.name == "PSHELL" and card.text(3) in _FACES:
+            faces.append((card, section))
+            continue
+        dimension = _dimension(card, section)
         if from_property := card.text(9) == "PVAL":
-            card.fields[9] = repr(section.real(2, "A"))
-        name, scale = of_property[int(section.text(0))] = _one_term(
-            card, 6, 8, variables, of_variable, 1.0
-        )
-        groups[name].bound(card, 4, scale)
-        groups[name].fields.append((section, 2, scale))
-        groups[name].coefficients += [(card, 9)] * from_property
-    for name, group in groups.items():
-        if group.entry["max"] >= 1e20:
-            del group.entry["max"]
-        if group.entry["min"] <= 0 and any(name == user for user, _ in of_property.values()):
-            group.entry["min"] = min(
-                group.entry.get("catalog", [DEFAULT_LEAST * group.entry["start"]])
-            )
+            card.fields[9] = repr(section.values[dimension])
+        variable, scale = found = _one_term(card, 6, 8, cards, variables, 1.0)
+        own = relations.setdefault(section, {})
+        if dimension in own and (own[dimension] != found or not card.text(3).endswith(")")):
+            raise card.refuse(f"another DVPREL1 sets {card.text(3)} of {section.label}")
+        own[dimension] = found
+        variable.bound(card, 4, scale)
+        variable.follow(section, dimension, scale)
+        variable.coefficients += [(card, 9)] * from_property
+    for card, section in faces:
+        _check_face(card, section, relations, variables)
+    for variable in dict.fromkeys(v for own in relations.values() for v, _ in own.values()):
+        if variable.low <= 0:
+            variable.low = min(variable.catalog or [DEFAULT_LEAST * variable.start])
             note(
-                f"{group.card.line.place}: DESVAR {name} has no positive lower "
-                f"bound, so it is given {group.entry['min']:g}"
+                f"{variable.card.line.place}: DESVAR {variable.name} has no positive lower "
+                f"bound, so it is given {variable.low:g}"
             )
-    return groups if of_property else {}, of_property
+    return relations
+
+
+def _dimension(card: Card, section: Property) -> str:
+    """The one that a DVPREL1 names, or gives the number of a field of."""
+    if (name := card.text(3)) in section.names:
+        return section.names[name]
+    row, column = divmod(int(name), 10) if name.isdecimal() else (0, 0)
+    for dimension, fields in section.fields.items():
+        if column >= 2 and 8 * row + column - 2 in fields:
+            return dimension
+    raise card.refuse(f"{name} of a {card.text(1)} cannot be designed")
+
+
+def _check_face(
+    card: Card,
+    section: Property,
+    relations: Relations,
+    variables: dict[int, tuple[Variable, float]],
+) -> None:
+    """Z1 and Z2 keep their share of the thickness anyway, and a DVPREL1 may only say the same."""
+    index, (variable, scale) = (
+        _FACES[card.text(3)],
+        relations.get(section, {}).get(SIZE, (None, 1.0)),
+    )
+    own, factor = variables.get(card.integer(8, "DVID"), (None, 1.0))
+    share = factor * card.real(9, "its coefficient") / scale
+    if own is not variable or card.real(6, "C0", 0) or card.filled(10):
+        share = inf
+    if not isclose(share, section.faces.get(index, index - 8.5), rel_tol=1e-4):
+        raise card.refuse(
+            "Z1 and Z2 can be designed only as the share of the thickness that they have"
+        )
 
 
 def _is_discrete(bulk: Bulk) -> bool:
@@ -161,20 +178,20 @@ def _one_term(
     constant: int,
     first: int,
     variables: dict[int, Card],
-    known: dict[int, tuple[str, float]],
+    known: dict[int, tuple[Variable, float]],
     factor: float,
-) -> tuple[str, float]:
-    """The group and scale of a linear relation, which must be a positive multiple of one variable."""
+) -> tuple[Variable, float]:
+    """The variable and scale of a linear relation, which must be a positive multiple of one variable."""
     terms = list(card.terms(first))
     if card.real(constant, "C0", 0) or len(terms) != 1:
         raise card.refuse("only a multiple of one design variable, with C0 zero, is supported")
     number = int(look_up(variables, card, terms[0], "DESVAR").text(0))
     if number not in known:
         raise card.refuse(f"DESVAR {number} is itself dependent")
-    name, scale = known[number]
+    variable, scale = known[number]
     if (scale := scale * factor * card.real(terms[0] + 1, "its coefficient")) <= 0:
         raise card.refuse("its coefficient must be positive")
-    return name, scale
+    return variable, scale
 
 
 def _choices(card: Card) -> list[float]:

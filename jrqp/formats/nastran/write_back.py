@@ -1,36 +1,53 @@
-"""A copy of a deck with optimised areas in it."""
+"""A copy of a deck with optimised sizes in it."""
 
 import re
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from math import inf
 from pathlib import Path
+from typing import Any
 
 from jrqp.errors import note
 from jrqp.formats.files import write_text
 from jrqp.formats.nastran.cards import Card, Spot
+from jrqp.formats.nastran.groups import Group
 from jrqp.formats.nastran.lines import Deck
-from jrqp.formats.nastran.variables import Group
+from jrqp.formats.nastran.parts import SIZE
+
+# The dimensions of a hole, which are rounded down.
+_INNER = {
+    ("nastran tube", "d2"),
+    ("nastran i1", "d3"),
+    ("nastran chan1", "d3"),
+    ("nastran z", "d3"),
+}
 
 
 def write_sizes(
-    deck: Deck, groups: Mapping[str, Group], sizes: Mapping[str, float], path: Path
+    deck: Deck, groups: Mapping[str, Group], sizes: Mapping[str, Any], path: Path
 ) -> None:
-    """Change the areas and the variables' starts, and any bound that they would break.
+    """Change the sizes and the variables' starts, and any bound that they would break.
 
-    Included files are written in line.
+    Each of `sizes` is a number, or the free dimensions by name. Included files are written in line.
     """
     texts = [line.text for line in deck.lines]
 
     def write(card: Card, index: int, value: float, rounding: str = ROUND_CEILING) -> float:
         spot = card.spot(index)
-        number = format_real(value, spot.width, rounding)
+        number = "-" * (value < 0) + format_real(abs(value), spot.width - (value < 0), rounding)
         texts[spot.line] = _replaced(texts[spot.line], spot, number)
         return Card(card.name, card.line, [number]).real(0, "")
 
-    for name, group in groups.items():
-        written = [write(card, i, scale * sizes[name]) / scale for card, i, scale in group.fields]
-        for card, low, scale in group.ranges:
+    free = ((name, *pair) for name, group in groups.items() for pair in group.variables.items())
+    for name, dimension, (variable, factor) in free:
+        value = sizes[name] if dimension == SIZE else sizes[name][dimension] / factor
+        inner = (groups[name].entry.get("section", {}).get("shape"), dimension) in _INNER
+        written = [
+            write(card, index, scale * value, ROUND_FLOOR if inner else ROUND_CEILING) / scale
+            for card, index, scale in variable.fields
+            if scale
+        ]
+        for card, low, scale in variable.ranges:
             if scale * min(written) < card.real(low, "", -inf) * (1 - 1e-12):
                 write(card, low, scale * min(written), ROUND_FLOOR)
                 note(
@@ -38,8 +55,8 @@ def write_sizes(
                 )
             if scale * max(written) > card.real(low + 1, "", inf) * (1 + 1e-12):
                 write(card, low + 1, scale * max(written))
-        # PVAL would read the new area.
-        for card, index in group.coefficients:
+        # PVAL would read the new size.
+        for card, index in variable.coefficients:
             write(card, index, card.real(index, ""))
     text = "".join(texts)
     fits = text.encode(deck.encoding, "ignore").decode(deck.encoding) == text
