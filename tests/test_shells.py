@@ -165,7 +165,7 @@ def test_strips_and_plates_against_closed_forms():
     bent["load_cases"]["1"]["forces"] = {"5,0": [1, 0, 0], "5,1": [-1, 0, 0]}
     thick["load_cases"]["1"]["forces"] = along_edge(["5,0", "5,1"], [0, 0, 1])
     heated["materials"]["metal"]["alpha"] = 1e-5
-    heated["supports"] |= {"5,0": ["x"], "5,1": ["x"]}
+    heated["supports"] |= {"0,1": ["x"], "5,0": ["x"], "5,1": ["x"]}
     heated["load_cases"]["1"]["temperatures"] = dict.fromkeys(heated["elements"], 50)
     pressed["load_cases"]["1"]["pressures"] = dict.fromkeys(pressed["elements"], 1e-3)
     # Supports against drilling, which people add out of habit, must not stiffen it.

@@ -144,7 +144,8 @@ def _lumping(model: Model, a: A) -> Iterator[str]:
     for mode, least in zip(modes, model.min_frequency, strict=True):
         if true[mode - 1] < (1 - TOLERATED) * least:
             yield (
-                f"{topology.setting('mass_matrix')} masses leave out the mass between the ends of beams: with it, mode {mode} is at "
+                f"{topology.setting('mass_matrix')} masses leave out the mass between the ends of "
+                f"beams: with it, mode {mode} is at "
                 f"{true[mode - 1]:.4g} Hz, under its limit of {least:.4g}; remove mass_matrix, or split the beams"
             )
 

@@ -62,7 +62,7 @@ def in_range(structure: Structure) -> Bool[Array, ""]:
 def first_guess(structure: Structure, warm: WarmStart | None, scatter: Scatter | None) -> Guess:
     """The warm start if it is usable, or else the model's; scattered if asked."""
     xp, a = namespace(structure, warm, scatter), given_start(structure)
-    rescale = xp.asarray(True)
+    rescale = xp.asarray(not structure.form.keep_start)
     if warm is not None:
         rescale = ~xp.all(xp.isfinite(warm.a))
         a = xp.where(rescale, a, warm.a)

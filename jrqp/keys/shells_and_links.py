@@ -26,7 +26,8 @@ KEYS = (
     Key("groups.{group}.shell.faces", v.numbers("bottom top"), "Where the two stresses are, over t.",
         leaf="faces", absent=[-0.5, 0.5], element="faces"),
     Key("elements.{element}.offset", v.NUMBER, "For a shell: from its nodes to its middle, along its normal.",
-        unit="length", leaf="offset", absent=0, element="offset", sheet=("shell_offsets",)),
+        unit="length", leaf="offset", absent=0, element="offset", sheet=("shell_offsets",),
+        headers=("offset",)),
     Key("load_cases.{case}.pressures.{element}", v.NUMBER, "On a shell, along its normal.", unit="force/length^2",
         leaf="pressures", absent=0, element="pressure", loads=True, sheet=("pressures",), headers=("pressure",)),
 
@@ -86,5 +87,6 @@ KEYS = (
         absent=False),
     Key("analysis.hold_unresisted", v.FLAG, "Whether a node is held in a direction that nothing resists.",
         absent=False),
+    Key("keep_start", v.FLAG, "Whether the search starts from the sizes as they are, and not scaled.", absent=False),
 )
 # fmt: on

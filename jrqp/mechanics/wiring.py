@@ -47,6 +47,7 @@ class Form(NamedTuple):
     second: tuple[bool, ...]  # for each state whether it is of second order; empty if none is
     leans: tuple[tuple[int, int] | None, ...]  # for each state in the direct analysis
     stressed: tuple[bool, ...]  # for each block, whether some group of it has no code
+    keep_start: bool
     smooth: bool  # whether any variable is not from a table
 
 
@@ -320,5 +321,6 @@ def _form(topology: Topology, counts: Counts) -> Form:
         second=(True,) * count + (False,) * len(hidden) if second else (),
         leans=(*(s.lean for s in topology.situations), *[None] * len(hidden)) * topology.is_direct,
         stressed=tuple(not _codes(topology)[block.groups].all() for block in topology.blocks),
+        keep_start=topology.setting("keep_start"),
         smooth=bool(topology.shapes) or len(topology.choices) < len(topology.groups),
     )

@@ -53,7 +53,8 @@ def read_nastran(path: Path) -> Source:
         read_links(bulk, grids, draft, shared_choice(subcases, "MPC"), heated)
         read_springs(bulk, grids, draft, rods)
 
-    groups = read_groups(parts, read_relations(bulk, parts) if control.designs else {})
+    relations = read_relations(bulk, parts) if control.designs else {}
+    groups = read_groups(parts, relations)
     limits = _read_limits(bulk, grids, parts, groups, control)
     factor = bulk.parameters["WTMASS"].real(1, "its value") if "WTMASS" in bulk.parameters else 1.0
     cases = loads.read_load_cases(bulk, grids, parts, subcases, factor)
@@ -79,6 +80,7 @@ def read_nastran(path: Path) -> Source:
         "mass_factor": None if factor == 1 else factor,
         "mass_matrix": read_mass_matrix(bulk, parts, vibrates),
         "limits": limits or None,
+        "keep_start": (bool(relations) and not truss) or None,
     }
     bulk.note_skipped(path)
     return Source(document, deck.files, draft.places, modes, partial(write_sizes, deck, groups))

@@ -1,0 +1,71 @@
+"""Results as a VTU file, which ParaView opens."""
+
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from jrqp.design.analysis import Analysis
+from jrqp.errors import ModelError
+from jrqp.formats.files import written_whole
+from jrqp.mechanics.diagrams import SHELL_FORCE_NAMES
+from jrqp.model.model import Model
+from jrqp.model.supports import in_space
+
+_CELLS = {1: "vertex", 2: "line", 3: "triangle", 4: "quad"}
+
+
+def element_sizes(model: Model, analysis: Analysis) -> np.ndarray:
+    """The area or the thickness of each element."""
+    sizes = np.zeros(len(model.elements))
+    for block in model._topology.blocks:
+        sizes[block.elements] = analysis.sizes[block.groups]
+    return sizes * (1 if model.scale is None else np.asarray(model.scale))
+
+
+def _field(what: str, case: str) -> str:
+    """Its name goes into XML as it is."""
+    return f"{what} " + "".join(
+        c if c.isascii() and c.isprintable() and c not in "<>&\"'" else "_" for c in case
+    )
+
+
+def write_vtu(model: Model, analysis: Analysis, path: Path) -> None:
+    """For an analysis with NumPy leaves. Nodes and elements are numbered from 0 in the model's order."""
+    topology, axes, sizes = model._topology, model._topology.axes, element_sizes(model, analysis)
+    surfaces, groups = np.zeros(len(sizes), bool), np.zeros(len(sizes), int)
+    for block in topology.blocks:
+        if block.nodes.shape[1] not in _CELLS:
+            raise ModelError(
+                f"{path}: a {block.name} of {block.nodes.shape[1]} nodes has no kind of cell"
+            )
+        surfaces[block.elements], groups[block.elements] = block.nodes.shape[1] > 2, block.groups
+    by_element = {
+        "element": np.arange(len(sizes)),
+        "group": groups,
+        "utilization": analysis.utilization,
+    }
+    for name, own in (("thickness", surfaces), ("area", ~surfaces)):
+        by_element |= {name: np.where(own, sizes, np.nan)} if own.any() else {}
+    by_node = {}
+    names = [_field("", case) for case in model.combinations]
+    for place, name in enumerate(names):
+        name += f" ({place})" * (names.count(name) > 1)
+        moves = analysis.displacements[place]
+        by_node[f"displacement{name}"] = in_space(moves[:, :axes])
+        by_node |= {f"rotation{name}": moves[:, axes:]} if moves.shape[1] > axes else {}
+        by_element[f"stress{name}"] = analysis.stresses[place]
+        if analysis.shell_forces is not None:
+            forces = zip(SHELL_FORCE_NAMES, analysis.shell_forces[place].T, strict=True)
+            by_element |= {force + name: values for force, values in forces}
+    mesh = meshio.Mesh(
+        in_space(analysis.coordinates),
+        [(_CELLS[block.nodes.shape[1]], block.nodes) for block in topology.blocks],
+        by_node,
+        {
+            name: [values[b.elements] for b in topology.blocks]
+            for name, values in by_element.items()
+        },
+    )
+    with written_whole(path) as scratch:
+        mesh.write(scratch, file_format="vtu")
