@@ -101,8 +101,11 @@ class Job:
         # The larger goes first, so that XLA works on it while the other is traced.
         options = jax.tree.structure(self.settings.options)
         state = _state_shapes(self.padding.lengths, options, float_type())
+        first, form = survey.like(*lane[:2], self.settings.options), self.exact.form
+        if form.modes or form.buckling_modes:  # only tracing tells how large their hints are
+            state = first.prepare(optimised).results[0]
         advance.like(lane.task, state, np.int32(0)).prepare(optimised)
-        survey.like(*lane[:2], self.settings.options).prepare(optimised)
+        first.prepare(optimised)
 
     def search(self, lane: Lane, show: Show | None = None) -> Result:
         """The end of one lane, still padded."""

@@ -92,7 +92,7 @@ class ElementLimits(Limits):
             layout.shape_columns(lambda a: self.rows(Point(a, x.u))[chosen], x.a)
         )
 
-    def near(self, x: Point) -> Smooth:
+    def near(self, x: Point, hints: Any = None, exact: bool = True) -> Smooth:
         """A beam's or a shell's rows are long to compile, so their slopes are taken once and kept as a table."""
         layout = self.layout
         bends = layout.structure.kind(self.span.block).rotations

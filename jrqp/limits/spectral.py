@@ -7,8 +7,7 @@ give the QP the whole cone that the limit then is.
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,14 +16,18 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jrqp.limits.family import Limits, Rows, Span
-from jrqp.linalg.modes import Modes, Pencil, Subspace, lowest_modes, subspace
+from jrqp.limits.near_modes import NearModes
+from jrqp.linalg.modes import Modes, Pencil, Subspace, iterated_width, lowest_modes, subspace
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.wiring import NEIGHBOURS
-from jrqp.sqp.functions import Curvature, Point, Smooth
+from jrqp.sqp.functions import Point, Smooth
 
 T = TypeVar("T")
 
 ANGLES = 8
+# Earlier modes get this much of every other. In a symmetric structure, one that has since come down
+# could otherwise never be found from them.
+STIRRING = 1e-3
 
 
 def _pairs(modes: int) -> Int[np.ndarray, "2 pairs"]:
@@ -63,16 +66,37 @@ class SpectralLimits(Limits):
         """The values of the limits."""
         return self._of_modes(self._modes(x), True, x)
 
-    def near(self, x: Point) -> Smooth:
+    def near(self, x: Point, hints: Any = None, exact: bool = True) -> Smooth:
         """With the modes found once, for all the derivatives that one step takes."""
-        return _Near(partial(self._of_modes, self._modes(x)), self.count(x))
+        return NearModes(self, x, self._modes(x, hints), exact)
 
-    def _each(self, function: Callable[..., T], *arguments: Modes) -> T:
-        if self.situations is None:
-            return function(None, *arguments)
-        return jax.vmap(function)(self.situations, *arguments)
+    def hints(self, x: Point) -> Any:
+        """Room for modes, where those are found by iteration."""
 
-    def _modes(self, x: Point) -> Modes:
+        def blank(situation: Int[Array, ""] | None) -> Any:
+            pencil = self.pencil(x, situation)
+            return (width := iterated_width(pencil, self.modes)) and jnp.zeros((pencil.size, width))
+
+        return self.each(blank)
+
+    def hints_of(self, modes: Modes) -> Any:
+        """Their vectors, unless those are all that there are."""
+        return modes.vectors if modes.values.shape[1] < modes.vectors.shape[1] else None
+
+    def trial(self, x: Point, hints: Any) -> tuple[Rows, Any]:
+        """From the modes of a point nearby."""
+        modes = self._modes(x, hints, STIRRING)
+        return self._of_modes(modes, False, x), self.hints_of(modes)
+
+    def each(self, function: Callable[..., T], *arguments: Any) -> T:
+        """A function of the situation and the arguments of each eigenproblem, which lead all arrays."""
+        if self.situations is not None:
+            return jax.vmap(function)(self.situations, *arguments)
+        found = function(None, *jax.tree.map(lambda leaf: leaf[0], arguments))
+        stacked: T = jax.tree.map(lambda leaf: leaf[None], found)
+        return stacked
+
+    def _modes(self, x: Point, hints: Any = None, stirring: float = 0) -> Modes:
         """In an order that does not flip where modes cross, so that multipliers keep their rows.
 
         Those of one class are ranked by their κ in a slightly different design.
@@ -81,23 +105,28 @@ class SpectralLimits(Limits):
         nudges = np.random.default_rng(0).uniform(0.95, 1.05, len(x.a)).astype(x.a.dtype)
         nudged = Point(jnp.where(np.arange(len(x.a)) < self.layout.sizing, x.a * nudges, x.a), x.u)
 
-        def find(situation: Int[Array, ""] | None) -> Modes:
-            values, vectors = lowest_modes(self.pencil(x, situation), self.modes)
+        def find(situation: Int[Array, ""] | None, start: Any) -> Modes:
+            values, vectors = lowest_modes(self.pencil(x, situation), self.modes, start, stirring)
             ranks = self.pencil(nudged, situation).frozen().quotients(vectors[:, : self.modes])
             order = jnp.lexsort((-ranks, jnp.asarray(self.classes)))
             order = jnp.concatenate([order, jnp.arange(self.modes, len(values), dtype=order.dtype)])
             return Modes(values[order], vectors[:, order])
 
-        return self._each(find)
+        return self.each(find, hints)
 
     def _of_modes(self, modes: Modes, corrected: bool, x: Point) -> Rows:
         def of_one(situation: Int[Array, ""] | None, modes: Modes) -> Rows:
-            space = subspace(self.pencil(x, situation), modes, self.modes, corrected)
-            vectors = jnp.hstack([space.vectors(), self._mixtures(space, modes.vectors)])
-            # Modes that were not found are NaN.
-            return self.limit(space.quotients(vectors) + 0 * modes.values[0])
+            return self.of_space(
+                subspace(self.pencil(x, situation), modes, self.modes, corrected), modes
+            )
 
-        return self._each(of_one, modes).ravel()
+        return self.each(of_one, modes).ravel()
+
+    def of_space(self, space: Subspace, modes: Modes) -> Rows:
+        """The rows of one eigenproblem."""
+        vectors = jnp.hstack([space.vectors(), self._mixtures(space, modes.vectors)])
+        # Modes that were not found are NaN.
+        return self.limit(space.quotients(vectors) + 0 * modes.values[0])
 
     def _mixtures(
         self, space: Subspace, vectors: Float[Array, "size all"]
@@ -119,16 +148,3 @@ class SpectralLimits(Limits):
             first[:, :, None] * jnp.cos(angles)[None] + second[:, :, None] * jnp.sin(angles)[None]
         )
         return mixed.reshape(self.modes, angles.size)
-
-
-class _Near(Smooth):
-    """Rows at known modes. Only the second derivatives need those to be corrected."""
-
-    def __init__(self, rows: Callable[[bool, Point], Rows], count: int) -> None:
-        # The solver calls this many times, and `jit` traces it only once.
-        super().__init__(jax.jit(partial(rows, False)), count)
-        self.exact = Smooth(partial(rows, True), count)
-        self.exact.affine = False
-
-    def curvature(self, x: Point, weights: Rows, follow: Float[Array, "u a+1"]) -> Curvature | None:
-        return self.exact.curvature(x, weights, follow)

@@ -15,6 +15,9 @@ from jrqp.linalg.factor import Factor, Solve, factor_definite, factor_general
 from jrqp.linalg.parts import Parts, gather, scatter
 from jrqp.linalg.ties import Ties
 
+# An entry of a dense block is multiplied about this many times as fast as one of a small part.
+FASTER_IN_BLOCKS = 16
+
 
 class Assembled(NamedTuple):
     """The sum of `parts` and `diagonal`.
@@ -43,6 +46,28 @@ class Assembled(NamedTuple):
         for rows, values in self.parts:
             product = scatter(product, rows, values @ gather(vectors, rows))
         return product
+
+    def product(self) -> Callable[[Float[Array, "size k"]], Float[Array, "size k"]]:
+        """`times`, for use many times on a symmetric matrix: by blocks, if its band is full enough."""
+        entries, width = sum(values.size for _, values in self.parts), self.bandwidth
+        if (
+            width is None
+            or self.border
+            or self.ties
+            or 3 * width * self.size > FASTER_IN_BLOCKS * entries
+        ):
+            return self.times
+        blocks = self._block_rows(width, 2)
+        above = jnp.pad(blocks[1:, :, 1].mT, ((0, 1), (0, 0), (0, 0)))
+        rows = jnp.concatenate([blocks[:, :, 1], blocks[:, :, 0], above], axis=2)
+
+        def times(vectors: Array) -> Array:
+            padded = jnp.pad(vectors, ((width, (len(rows) + 1) * width - self.size), (0, 0)))
+            padded = padded.reshape(len(rows) + 2, width, -1)
+            near = jnp.concatenate([padded[:-2], padded[1:-1], padded[2:]], axis=1)
+            return (rows @ near).reshape(len(rows) * width, -1)[: self.size]
+
+        return times
 
     def main_diagonal(self) -> Float[Array, "size"]:
         """The entries on the diagonal."""

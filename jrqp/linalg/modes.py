@@ -6,7 +6,8 @@ B, and their Rayleigh quotients are then exact to third order.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +28,8 @@ MOST_TERMS = 100
 SPARE_VECTORS = 4
 # Modes whose κ differ by less than this share count as repeated: they do not correct each other.
 REPEATED = 1e-4
+# A search needs the other modes' part of its Hessian only to this share.
+ROUGH = 3e-3
 
 
 class Pencil(NamedTuple):
@@ -53,6 +56,10 @@ class Pencil(NamedTuple):
         """K times `vectors`."""
         return self.on_top(self.stiffness.times, vectors)
 
+    def products(self) -> tuple[Callable[[Vectors], Vectors], Callable[[Vectors], Vectors]]:
+        """Functions that multiply by K and by B, for use many times."""
+        return partial(self.on_top, self.stiffness.product()), self.other.product()
+
     def quotients(self, vectors: Vectors) -> Float[Array, "k"]:
         """The Rayleigh quotient κ of each vector."""
         return _dots(vectors, self.other.times(vectors)) / _dots(vectors, self.stiff(vectors))
@@ -69,17 +76,17 @@ def _dots(first: Vectors, second: Vectors) -> Float[Array, "k"]:
     return jnp.sum(first * second, axis=0)
 
 
-def lowest_modes(pencil: Pencil, count: int) -> Modes:
-    """At least `count` modes: all of a small problem, or else some by iteration."""
+def iterated_width(pencil: Pencil, count: int) -> int | None:
+    """How many modes are found by iteration; None if the problem is small, and all are found at once."""
+    small = pencil.stiffness.bandwidth is None and pencil.size < DENSE_BELOW
+    return None if small or 4 * (count + SPARE_VECTORS) > pencil.size else count + SPARE_VECTORS
+
+
+def lowest_modes(pencil: Pencil, count: int, start: Any = None, stirring: float = 0) -> Modes:
+    """At least `count` modes. An iteration goes on from `start`, with that share of noise, unless it is zero."""
     pencil = pencil.frozen()
-    factor, width, extra = (
-        pencil.stiffness.factor(),
-        count + SPARE_VECTORS,
-        pencil.size - pencil.stiffness.size,
-    )
-    if (
-        pencil.stiffness.bandwidth is None and pencil.size < DENSE_BELOW
-    ) or 4 * width > pencil.size:
+    factor, extra = pencil.stiffness.factor(), pencil.size - pencil.stiffness.size
+    if (width := iterated_width(pencil, count)) is None:
         stiffness = (
             jax.scipy.linalg.block_diag(pencil.stiffness.dense(), jnp.eye(extra))
             if extra
@@ -87,11 +94,15 @@ def lowest_modes(pencil: Pencil, count: int) -> Modes:
         )
         values, vectors = _ritz(stiffness, pencil.other.dense())
         return Modes(jnp.where(factor.singular, jnp.nan, values), vectors)
-    return _iterate(pencil, factor, count, width)
+    noise = jax.random.normal(jax.random.key(0), (pencil.size, 3 * width))
+    return _iterate(pencil, factor, count, noise, start, stirring)
 
 
-def _iterate(pencil: Pencil, factor: Factor, count: int, width: int) -> Modes:
+def _iterate(
+    pencil: Pencil, factor: Factor, count: int, noise: Vectors, start: Any, stirring: float
+) -> Modes:
     """Knyazev's LOBPCG: the best vectors in the span of the present ones, their residuals and last moves."""
+    width, products = noise.shape[1] // 3, pencil.products()
     roots = jnp.sqrt(
         jnp.pad(
             pencil.stiffness.main_diagonal(),
@@ -103,7 +114,7 @@ def _iterate(pencil: Pencil, factor: Factor, count: int, width: int) -> Modes:
     def sweep(carry: tuple) -> tuple:
         _, vectors, residuals, moves, _, sweeps = carry
         basis = lapack.qr(roots * jnp.hstack([vectors, residuals, moves]))[0] / roots
-        stiff, other = pencil.stiff(basis), pencil.other.times(basis)
+        stiff, other = (product(basis) for product in products)
         values, mixtures = _ritz(basis.T @ stiff, basis.T @ other)
         scale, values, mixtures = jnp.max(jnp.abs(values)), values[:width], mixtures[:, :width]
         unbalanced = other @ mixtures - (stiff @ mixtures) * values[None, :]
@@ -122,46 +133,77 @@ def _iterate(pencil: Pencil, factor: Factor, count: int, width: int) -> Modes:
             sweeps + 1,
         )
 
-    guesses = jax.random.normal(jax.random.key(0), (pencil.size, 3 * width)) * roots
-    start = (jnp.zeros(width), *jnp.split(pencil.on_top(factor.solve, guesses), 3, axis=1))
+    loads = noise * roots
+    first, *others = jnp.split(pencil.on_top(factor.solve, loads), 3, axis=1)
+    if start is not None:
+        first *= lax.rsqrt(_dots(first, loads[:, :width]))[None]
+        first = jnp.where(_dots(start, start)[None] > 0, start + stirring * first, first)
     values, vectors, *_, error, _ = lax.while_loop(
         lambda carry: (carry[4] > epsilon() ** 0.55) & (carry[5] < MOST_SWEEPS),
         sweep,
-        (*start, jnp.ones(()), jnp.int32(0)),
+        (jnp.zeros(width), first, *others, jnp.ones(()), jnp.int32(0)),
     )
     trusted = ~factor.singular & (error <= epsilon() ** 0.25)
     return Modes(jnp.where(trusted, values, jnp.nan), vectors)
 
 
 def _remainder(
-    pencil: Pencil, factor: Factor, known: Vectors, at: Array, sides: Vectors
-) -> Vectors:
-    """(κK - B)⁻¹ on the modes that are not `known`, where it is definite, by conjugate gradients."""
+    pencil: Pencil, known: Vectors, tolerance: float
+) -> Callable[[Array, Vectors], Vectors]:
+    """From κ and loads to (κK - B)⁻¹ of them on the modes that are not `known`, by conjugate gradients."""
+    factor, (stiff, other) = pencil.stiffness.factor(), pencil.products()
+    held = stiff(known)
 
     def eased(loads: Vectors) -> Vectors:
         return pencil.on_top(factor.solve, loads) - known @ (known.T @ loads)
 
-    def step(carry: tuple) -> tuple:
-        solved, residual, direction, square, terms = carry
-        image = pencil.stiff(direction) * at[None, :] - pencil.other.times(direction)
-        curvature = _dots(direction, image)
-        going = (square > enough) & (curvature > 0)
-        length = jnp.where(going, square / curvature, 0)[None, :]
-        residual -= length * image
-        new = jnp.where(going, _dots(residual, relieved := eased(residual)), 0)
-        turned = relieved + jnp.where(going, new / square, 0)[None, :] * direction
-        return solved + length * direction, residual, turned, new, terms + 1
+    def solve(at: Array, sides: Vectors) -> Vectors:
+        def step(carry: tuple) -> tuple:
+            solved, residual, direction, square, terms = carry
+            image = stiff(direction) * at[None, :] - other(direction)
+            curvature = _dots(direction, image)
+            going = (square > enough) & (curvature > 0)
+            length = jnp.where(going, square / curvature, 0)[None, :]
+            residual -= length * image
+            new = jnp.where(going, _dots(residual, relieved := eased(residual)), 0)
+            turned = relieved + jnp.where(going, new / square, 0)[None, :] * direction
+            return solved + length * direction, residual, turned, new, terms + 1
 
-    def unfinished(carry: tuple) -> Bool[Array, ""]:
-        return jnp.any(carry[3] > enough) & (carry[4] < MOST_TERMS)
+        def unfinished(carry: tuple) -> Bool[Array, ""]:
+            return jnp.any(carry[3] > enough) & (carry[4] < MOST_TERMS)
 
-    sides -= pencil.stiff(known) @ (known.T @ sides)
-    square = _dots(sides, first := eased(sides))
-    enough = epsilon() * jnp.abs(square)
-    solved: Vectors = lax.while_loop(
-        unfinished, step, (jnp.zeros_like(sides), sides, first, square, jnp.int32(0))
-    )[0]
-    return solved
+        sides -= held @ (known.T @ sides)
+        square = _dots(sides, first := eased(sides))
+        enough = tolerance**2 * jnp.abs(square)
+        start = jnp.zeros_like(sides), sides, first, square, jnp.int32(0)
+        solved: Vectors = lax.while_loop(unfinished, step, start)[0]
+        return solved
+
+    return solve
+
+
+def _inverse_gaps(modes: Modes, count: int) -> Float[Array, "all count"]:
+    """One over κ of each of the first modes less that of each mode, or zero where they are repeated."""
+    gaps = modes.values[None, :count] - modes.values[:, None]
+    noise = epsilon() ** 0.5 * jnp.max(jnp.abs(modes.values))
+    apart = jnp.abs(gaps) > jnp.maximum(REPEATED * jnp.abs(modes.values[:count]), noise)[None, :]
+    return jnp.where(apart, 1 / gaps, 0)
+
+
+def corrections(
+    pencil: Pencil, modes: Modes, count: int, exact: bool
+) -> Callable[[Array, Vectors], Vectors]:
+    """From one of the first `count` modes and loads on it, to how all modes beyond those correct it."""
+    inverses, beyond = _inverse_gaps(modes, count)[count:], modes.vectors[:, count:]
+    rest = None
+    if len(modes.values) < pencil.size:
+        rest = _remainder(pencil, modes.vectors, epsilon() ** 0.5 if exact else ROUGH)
+
+    def correct(mode: Array, loads: Vectors) -> Vectors:
+        found = beyond @ ((beyond.T @ loads) * inverses[:, mode, None])
+        return found if rest is None else found + rest(modes.values[mode, None], loads)
+
+    return correct
 
 
 class Subspace(NamedTuple):
@@ -190,26 +232,27 @@ def subspace(pencil: Pencil, modes: Modes, count: int, corrected: bool = True) -
     if corrected:
         residual = pencil.other.times(spanning) - pencil.stiff(spanning) * values[None, :]
         residual -= lax.stop_gradient(residual)
-        gaps = values[None, :] - modes.values[:, None]
-        noise = epsilon() ** 0.5 * jnp.max(jnp.abs(modes.values))
-        apart = jnp.abs(gaps) > jnp.maximum(REPEATED * jnp.abs(values), noise)[None, :]
-        shares = (modes.vectors.T @ residual) * jnp.where(apart, 1 / gaps, 0)
-        outside = jnp.arange(len(gaps))[:, None] >= count
+        shares = (modes.vectors.T @ residual) * _inverse_gaps(modes, count)
+        outside = jnp.arange(len(shares))[:, None] >= count
         spanning += modes.vectors @ jnp.where(outside, shares, 0)
         if len(modes.values) < pencil.size:
-            frozen = pencil.frozen()
-            factor = frozen.stiffness.factor()
+            rest = _remainder(pencil.frozen(), modes.vectors, epsilon() ** 0.5)
             spanning += lax.custom_linear_solve(
-                lambda x: x,
-                residual,
-                lambda _, sides: _remainder(frozen, factor, modes.vectors, values, sides),
-                symmetric=True,
+                lambda x: x, residual, lambda _, sides: rest(values, sides), symmetric=True
             )
     return Subspace(
         spanning.T @ pencil.stiff(spanning),
         spanning.T @ pencil.other.times(spanning),
         shares[:count],
     )
+
+
+def within(stiffness: Float[Array, "k k"], other: Float[Array, "k k"], modes: Modes) -> Subspace:
+    """The space of the first modes from K and B in it, corrected by those modes alone."""
+    count = len(other)
+    residual = other - stiffness * modes.values[None, :count]
+    shares = (residual - lax.stop_gradient(residual)) * _inverse_gaps(modes, count)[:count]
+    return Subspace(stiffness, other, shares)
 
 
 def _ritz(stiffness: Float[Array, "k k"], other: Float[Array, "k k"]) -> tuple[Array, Array]:

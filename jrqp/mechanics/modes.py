@@ -46,9 +46,9 @@ def _pencil(
         )
         rows = rows if total == size else jnp.hstack([jnp.where(rows < size, rows, total), own])
         parts.append(Parts(rows, assembly.in_plane(values)))
-    return Pencil(
-        assembly.stiffness(a), Assembled(parts, total, None, ties=assembly.ties, definite=False)
-    )
+    stiffness = assembly.stiffness(a)
+    band = stiffness.bandwidth if total == size and not stiffness.border else None
+    return Pencil(stiffness, Assembled(parts, total, band, ties=assembly.ties, definite=False))
 
 
 def _bodies(assembly: Assembly) -> Float[Array, "nodes freedoms freedoms"]:

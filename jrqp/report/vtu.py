@@ -1,6 +1,7 @@
 """Results as a VTU file, which ParaView opens."""
 
 from pathlib import Path
+from typing import Any
 
 import meshio
 import numpy as np
@@ -40,7 +41,7 @@ def write_vtu(model: Model, analysis: Analysis, path: Path) -> None:
                 f"{path}: a {block.name} of {block.nodes.shape[1]} nodes has no kind of cell"
             )
         surfaces[block.elements], groups[block.elements] = block.nodes.shape[1] > 2, block.groups
-    by_element = {
+    by_element: dict[str, Any] = {
         "element": np.arange(len(sizes)),
         "group": groups,
         "utilization": analysis.utilization,

@@ -71,9 +71,20 @@ class Smooth:
             self._rows = jax.eval_shape(self.value, x).size
         return self._rows
 
-    def near(self, x: Point) -> "Smooth":
-        """A stand-in with the same value and two derivatives at `x`, which may share work among them."""
+    def near(self, x: Point, hints: Any = None, exact: bool = True) -> "Smooth":
+        """A stand-in with the same value and two derivatives at `x`, which may share work among them.
+
+        Unless it must be `exact`, the second may be only as sharp as a search needs.
+        """
         return self
+
+    def hints(self, x: Point) -> Any:
+        """Arrays that let an evaluation go on from one nearby; zeros, but of a stand-in."""
+        return None
+
+    def trial(self, x: Point, hints: Any) -> tuple[Float[Array, "rows"], Any]:
+        """The value, not to be differentiated, and the hints there."""
+        return self.value(x), None
 
     def tangent(self, x: Point, change: Point) -> Float[Array, "rows"]:
         """The Jacobian times `change`."""
@@ -171,9 +182,23 @@ class Stack(Smooth):
         """The number of rows."""
         return sum(part.count(x) for part in self.parts)
 
-    def near(self, x: Point) -> Smooth:
+    def near(self, x: Point, hints: Any = None, exact: bool = True) -> Smooth:
         """That of each part."""
-        return Stack([part.near(x) for part in self.parts])
+        return Stack([part.near(x, own, exact) for part, own in self._with(hints)])
+
+    def hints(self, x: Point) -> Any:
+        """Those of the parts, or None if they have none."""
+        found = [part.hints(x) for part in self.parts]
+        return found if jax.tree.leaves(found) else None
+
+    def trial(self, x: Point, hints: Any) -> tuple[Float[Array, "rows"], Any]:
+        """That of each part."""
+        found = [part.trial(x, own) for part, own in self._with(hints)]
+        values = jnp.concatenate([values for values, _ in found] or [jnp.zeros(0)])
+        return values, hints and [own for _, own in found]
+
+    def _with(self, hints: Any) -> Iterable[tuple[Smooth, Any]]:
+        return zip(self.parts, hints or [None] * len(self.parts), strict=True)
 
     def reduced_rows(
         self, x: Point, Z: Float[Array, "u a"], chosen: Int[Array, "k"]

@@ -51,7 +51,7 @@ def _blank_memory(x: Point, m: int, options: Options) -> Memory:
 def first_state(program: Program, x: Point, options: Options, warm: Multipliers | None) -> State:
     """The state at `x`, which must be within the bounds."""
     state = blank_state(x, program.limits.count(x), options)
-    memory = state._memory
+    memory = state._memory._replace(hints=program.limits.hints(x))
     if warm is not None:
         if (
             warm.limits.shape != memory.multipliers.limits.shape
@@ -134,7 +134,7 @@ def iterate(program: Program, state: State) -> State:
 def _plan(program: Program, state: State) -> _Plan:
     memory, options = state._memory, state._options
     x = Point(state.a, state.u)
-    program = program._replace(limits=program.limits.near(x))
+    program = program._replace(limits=program.limits.near(x, memory.hints, exact=False))
     reduction = reduce(program, x, program.equations.factor(x))
     units = choose_units(program, reduction, memory)
     if memory.pairs is None:
@@ -246,6 +246,7 @@ def _move(program: Program, state: State, plan: _Plan) -> State:
         memory.watchdog,
         plan.units,
         memory.restoring,
+        plan.program.limits.hints(x),
     )
     length = jnp.where(plan.sound, found.length, 0)
     # With no step to take, u returns to the equations; from a broken point, x steps back.
@@ -279,6 +280,7 @@ def _move(program: Program, state: State, plan: _Plan) -> State:
         steepest=jnp.where(plan.linearised, plan.units.steepest, memory.steepest),
         curved=keep & (memory.curved | (length > 0)),
         restoring=memory.restoring ^ switch,
+        hints=found.hints,
         saddle=select(leaves, saddle, memory.saddle),
         least=select(
             fell, Least(violation, jnp.int32(0)), Least(memory.least[0], memory.least[1] + 1)

@@ -1,6 +1,6 @@
 """Step 6: the step length, by the watchdog rule (appendix B, step 4)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
@@ -10,7 +10,7 @@ from jrqp.arrays import select
 from jrqp.precision import epsilon
 from jrqp.sqp.functions import Point
 from jrqp.sqp.problem import Program
-from jrqp.sqp.reduction import Reduction, evaluate
+from jrqp.sqp.reduction import Reduction
 from jrqp.sqp.scaling import Units
 from jrqp.sqp.state import Levels, Multipliers, Scalar, Watchdog
 
@@ -29,6 +29,7 @@ class Search(NamedTuple):
     objective: Scalar
     agreement: Scalar
     watchdog: Watchdog
+    hints: Any  # of the limits there
 
 
 def advance(program: Program, x: Point, step: Point, length: Scalar) -> Point:
@@ -52,6 +53,7 @@ def search(
     watchdog: Watchdog,
     units: Units,
     restoring: Bool[Array, ""],
+    hints: Any,
 ) -> Search:
     """Backtrack until the merit Ψ falls or, soon after the best point so far, the Lagrangian does.
 
@@ -84,7 +86,9 @@ def search(
 
     def try_shorter(carry: tuple) -> tuple:
         length = carry[0]
-        levels = evaluate(program, advance(program, reduction.x, step, length))
+        x = advance(program, reduction.x, step, length)
+        limits, found = program.limits.trial(x, hints)
+        levels = Levels(program.objective.value(x)[0], program.equations.value(x), limits)
         merit = levels.f + weights @ excess(levels, allowance * (1 - length * xi)) - length * reward
         rise, lagrangian_rise = merit - merit_here, levels.f + pull(levels) - here.f - pull_here
         relaxed = (since < RELAXED_STEPS) & (lagrangian_rise < 0) & (rise < units.f)
@@ -92,10 +96,10 @@ def search(
         accepted = (falls | relaxed) & (rise > -jnp.inf)
         parabola = -slope * length / (2 * (rise - slope * length))
         shorter = length * jnp.where(parabola > 0.2, jnp.minimum(parabola, 0.5), 0.2)
-        return jnp.where(accepted, length, shorter), accepted, levels.f, lagrangian_rise
+        return jnp.where(accepted, length, shorter), accepted, levels.f, lagrangian_rise, found
 
-    start = (jnp.ones(()), jnp.array(False), here.f, jnp.zeros(()))
-    length, accepted, objective, lagrangian_rise = lax.while_loop(
+    start = (jnp.ones(()), jnp.array(False), here.f, jnp.zeros(()), hints)
+    length, accepted, objective, lagrangian_rise, found = lax.while_loop(
         lambda carry: ~carry[1] & (carry[0] > SHORTEST_STEP), try_shorter, start
     )
     forecast = length * (descent - xi * pull_here)
@@ -104,4 +108,5 @@ def search(
         objective,
         jnp.where((forecast < -noise) & ~restoring, lagrangian_rise / forecast, 1),
         Watchdog(weights, *select(best, (goal, excess_here), watchdog[1:3]), since + 1),
+        select(accepted, found, hints),
     )

@@ -131,6 +131,7 @@ class Memory(NamedTuple):
     one_sided: Bool[Array, ""]
     saddle: Saddle
     least: Least
+    hints: Any = None  # from which the limits are next evaluated
 
 
 @jax.tree_util.register_dataclass
