@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from jrqp.mechanics.response import Response
     from jrqp.model.model import Model
     from jrqp.qp.solve import QPSolution, solve_qp
+    from jrqp.report.files import save_results
     from jrqp.report.plots import plot
     from jrqp.sections.section import Section
     from jrqp.sqp.linearize import Linearization, linearize
@@ -34,7 +35,7 @@ __all__ = [
     "Analysis", "Design", "Element", "ElementType", "History", "Linearization", "Model",
     "ModelError", "ModelWarning", "Optima", "Problem", "QPSolution", "Response", "Section", "Solution",
     "State", "Status", "Tuning", "analyze", "as_problem", "init", "linearize", "load", "minimize",
-    "optimize", "optimize_batch", "optimize_many", "plot", "save", "solve_qp", "step", "tune",
+    "optimize", "optimize_batch", "optimize_many", "plot", "save", "save_results", "solve_qp", "step", "tune",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `jrqp --help` does not wait for JAX.
@@ -47,6 +48,7 @@ _HOMES = {
     "errors": ("ModelError", "ModelWarning"),
     "formats.io": ("load", "save"),
     "qp.solve": ("QPSolution", "solve_qp"),
+    "report.files": ("save_results",),
     "report.plots": ("plot",),
     "sections.section": ("Section",),
     "sqp.linearize": ("Linearization", "linearize"),

@@ -12,6 +12,7 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float, PyTree
 
 from jrqp.arrays import ravel, unravel
+from jrqp.precision import full_precision
 
 T = TypeVar("T")
 
@@ -126,6 +127,8 @@ def with_implicit_derivative(
     def attach(root: T, inputs: PyTree) -> T:
         return root
 
+    # JAX traces a rule long after the call, and so outside its context.
+    @full_precision()
     def rule(primals: tuple, tangents: tuple) -> tuple[T, T]:
         root, inputs = attach(*primals), primals[1]
         residual, *solvers = conditions(*lax.stop_gradient(primals))

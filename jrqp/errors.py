@@ -1,7 +1,9 @@
 """What jrqp raises and warns about."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 
 
@@ -39,8 +41,23 @@ class PlacedError(ModelError):
         return f"{place.removeprefix('.')}: {self.cause}" if place else self.cause
 
 
+_record: ContextVar[list[str] | None] = ContextVar("record", default=None)
+
+
+@contextmanager
+def recorded_notes() -> Iterator[list[str]]:
+    """A context whose notes are also kept in a list."""
+    token = _record.set(notes := list[str]())
+    try:
+        yield notes
+    finally:
+        _record.reset(token)
+
+
 def note(message: str) -> None:
     """Tell the user about input that was accepted."""
+    if (notes := _record.get()) is not None:
+        notes.append(message)
     warnings.warn(message, ModelWarning, stacklevel=2)
 
 

@@ -1,6 +1,7 @@
 """The working precision, which follows JAX's x64 setting."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import jax
@@ -34,6 +35,8 @@ def default_tolerance() -> float:
     return 1e-7 if epsilon() < 1e-10 else 1e-4
 
 
-def full_precision() -> AbstractContextManager:
+@contextmanager
+def full_precision() -> Iterator[None]:
     """A context for tracing. Outside it, a GPU multiplies float32 matrices with ten-bit mantissas."""
-    return jax.default_matmul_precision("highest")
+    with jax.default_matmul_precision("highest"):
+        yield

@@ -42,9 +42,6 @@ def assert_same_designs(first, second):
 def test_plans_agree_with_single_solves(model, alone, plan, way, monkeypatch):
     traced = way == "sharded"
     monkeypatch.setattr(lanes, "SPECIALISE_FROM", 1 if way == "specialised" else 10**6)
-    monkeypatch.setattr(
-        lanes, "PATIENCE", int(alone.iterations.min())
-    )  # so that some lanes straggle
 
     def solve(forces):
         return jrqp.optimize_batch(model, {"forces": forces}, plan=plan, chunk=4)

@@ -101,10 +101,14 @@ def optimize(
     tol: Tol = 1e-7,
     max_iterations: MaxIterations = 200,
     budget: Annotated[
-        int, Option(min=1, help="The most solves that a catalog search may spend.")
+        int, Option(min=1, help="The most solves or analyses for a search of catalogs or tables.")
     ] = 10_000,
     out: Annotated[
-        Path | None, Option(help="Save the optimised model, or a copy of the deck with its areas.")
+        list[Path] | None,
+        Option(
+            help="Save the optimised model (.json), a copy of the deck, a workbook with results, or a .vtu. "
+            "It may be given several times."
+        ),
     ] = None,
     plot: Plot = None,
     report: Report = None,
@@ -113,6 +117,9 @@ def optimize(
     compression: Compression = None,
     min_area: MinArea = None,
     max_displacement: MaxDisplacement = None,
+    verbose: Annotated[
+        bool, Option("--verbose", help="Also show each step's length, pi and xi.")
+    ] = False,
 ) -> None:
     """Find the lightest design."""
     overrides = Overrides(stress, tension, compression, min_area, max_displacement)
@@ -122,10 +129,11 @@ def optimize(
         "seed": seed,
         "tol": tol,
         "max_iterations": max_iterations,
+        "budget": budget,
     }
-    raise typer.Exit(
-        _commands().optimize(model, overrides, options, budget, as_json, out, plot, report)
-    )
+    commands = _commands()
+    outputs = commands.Outputs(out or [], plot, report)
+    raise typer.Exit(commands.optimize(model, overrides, options, outputs, as_json, verbose))
 
 
 @app.command()
@@ -141,10 +149,15 @@ def analyze(
     tension: Tension = None,
     compression: Compression = None,
     max_displacement: MaxDisplacement = None,
+    out: Annotated[
+        list[Path] | None, Option(help="Save the results as a workbook or a .vtu.")
+    ] = None,
 ) -> None:
     """Analyse the structure with each group at its start."""
     overrides = Overrides(stress, tension, compression, None, max_displacement)
-    raise typer.Exit(_commands().analyze(model, overrides, modes, as_json, plot, report))
+    commands = _commands()
+    outputs = commands.Outputs(out or [], plot, report)
+    raise typer.Exit(commands.analyze(model, overrides, modes, outputs, as_json))
 
 
 @app.command()

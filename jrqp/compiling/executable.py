@@ -83,6 +83,13 @@ class Executable:
         """Whether its code is not optimised."""
         return self._ready().quick
 
+    @property
+    def memory(self) -> int:
+        """The bytes that it needs to run, as far as its backend tells."""
+        found = self._ready().compiled.memory_analysis()
+        kinds = ("temp", "argument", "output")
+        return sum(getattr(found, f"{kind}_size_in_bytes", 0) for kind in kinds)
+
     def _ready(self) -> _Code:
         while (code := self._code) is None:
             self.prepare()

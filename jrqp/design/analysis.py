@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from jrqp.arrays import maximum
 from jrqp.autodiff import is_traced, with_implicit_derivative
 from jrqp.compiling.program import Static, compiled, values_known
+from jrqp.design.details import details, governing, usage_by_check
 from jrqp.design.result import Design
 from jrqp.design.variables import ByName, Sections, read_variables, with_sections
 from jrqp.design.verdict import stays_in_plane, worst_limit
@@ -30,12 +31,11 @@ from jrqp.mechanics.diagrams import (
     diagrams,
     shell_results,
 )
-from jrqp.mechanics.modes import buckling_factors
+from jrqp.mechanics.modes import buckling_modes, vibration_modes
 from jrqp.mechanics.response import cropped, quantity, quantity_shapes
 from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.tied import plain_equilibrium
 from jrqp.model.model import Model
-from jrqp.precision import epsilon
 from jrqp.sqp.functions import A, Point, U
 from jrqp.sqp.state import check_count
 
@@ -90,6 +90,7 @@ class Analysis:
     checks: tuple[str, ...] = field(default=(), metadata={"static": True})
     shell_forces: Any = None
     corner_stresses: Any = None
+    _details: Any = None
 
 
 def analyze(
@@ -123,14 +124,14 @@ def analyze(
     return analyze_at(model, read_variables(model, sizes, shape, sections), count)
 
 
-def analyze_at(model: Model, a: A, count: int) -> Analysis:
-    """The analysis at the solver's variables, with `count` frequencies."""
+def analyze_at(model: Model, a: A, count: int, detailed: bool = False) -> Analysis:
+    """The analysis at the solver's variables, with `count` frequencies; if `detailed`, for a report."""
     topology = model._topology
     if not values_known(model, a):
-        return _analyze(Structure.of(model), a, Static(count))
+        return _analyze(Structure.of(model), a, Static((count, detailed)))
     structure, sizing = Structure.of(model, counts_for(topology)), len(a) - len(model.shapes)
     places = np.r_[np.minimum(np.arange(structure.sizing), sizing - 1), sizing : len(a)]
-    found = _analyze(structure, a[places], Static(count))
+    found = _analyze(structure, a[places], Static((count, detailed)))
     shapes = quantity_shapes(model)
     along = (*shapes["stresses"], STATIONS)
     shapes |= {
@@ -146,7 +147,7 @@ def analyze_at(model: Model, a: A, count: int) -> Analysis:
     }
 
     def crop(name: str, array: Any) -> Any:
-        if array is None or name == "checks":
+        if array is None or name in ("checks", "_details"):
             return array
         if is_traced(array):
             return cropped(array, shapes.get(name, ()))
@@ -169,7 +170,8 @@ def _conditions(u: U, inputs: tuple[Structure, A]) -> tuple[Callable, ...]:
 
 
 @compiled
-def _analyze(structure: Structure, a: A, modes: Static) -> Analysis:
+def _analyze(structure: Structure, a: A, asked: Static) -> Analysis:
+    modes, detailed = asked.value
     fixed, at = Layout(lax.stop_gradient(structure)), lax.stop_gradient(a)
     u, stands = plain_equilibrium(fixed).settle(Point(at, fixed.example().u))
     u = jnp.where(stands & stays_in_plane(fixed, Point(at, u)), u, jnp.nan)
@@ -182,40 +184,29 @@ def _analyze(structure: Structure, a: A, modes: Static) -> Analysis:
         most = maximum(jnp.moveaxis(used, 2, 0).reshape(used.shape[2], -1), 1)[None]
         usage[family.span.block] = jnp.maximum(usage[family.span.block], most)
     rows = [strengths[f].ravel() - 1 if f in strengths else f.value(x) for f in families]
-    names = (
-        "weight",
-        "displacements",
-        "stresses",
-        "reactions",
-        "frequencies",
-        "sizes",
-        "coordinates",
+    names = ("weight", "displacements", "stresses", "reactions", "sizes", "coordinates")
+    found: dict[str, Any] = {name: quantity(layout, x, name) for name in names}
+    found["frequencies"], vibration = (
+        vibration_modes(assembly, a, modes) if modes else (jnp.zeros(0), None)
     )
-    found: dict[str, Any] = {name: quantity(layout, x, name, modes.value) for name in names}
     if any(kind.value is BEAM for kind in structure.kinds):
         found |= diagrams(layout, x)._asdict()
     if any(kind.value is SHELL for kind in structure.kinds):
         found["shell_forces"], found["corner_stresses"] = shell_results(layout, x)
-    if structure.codes and structure.form.strength:
-        found |= _governing(layout, x, strengths)
+    by_check = buckling = None
+    if (structure.codes or detailed) and structure.form.strength:
+        found["checks"], by_check = usage_by_check(layout, x, strengths)
+        found["governing_check"], found["governing_case"] = governing(
+            by_check, structure.form.strength
+        )
     if structure.form.buckling_modes:
-        found["buckling_factors"] = buckling_factors(assembly, a, x.u.reshape(layout.u_shape))
+        found["buckling_factors"], buckling = buckling_modes(
+            assembly, a, x.u.reshape(layout.u_shape)
+        )
+    if detailed:
+        found["_details"] = details(layout, x, by_check, vibration, buckling)
     return Analysis(
         **found,
         utilization=assembly.by_element(usage)[0],
         violation=worst_limit(jnp.concatenate([jnp.zeros(0), *rows]))[0],
     )
-
-
-def _governing(layout: Layout, x: Point, families: dict[StrengthLimits, Array]) -> dict[str, Any]:
-    """Each element's worst check and case. Of checks that tie, the first is the simplest."""
-    checks = tuple(dict.fromkeys(label for family in families for label in family.span.labels))
-    strength, assembly = layout.structure.form.strength, layout.assembly(x.a)
-    usage = [jnp.zeros((len(checks), len(strength), len(part.nodes))) for part in assembly.members]
-    for family, used in families.items():
-        places, block = np.array([*map(checks.index, family.span.labels)]), family.span.block
-        usage[block] = usage[block].at[places].max(jnp.max(used, axis=3))
-    every = assembly.by_element([each.reshape(-1, each.shape[2]) for each in usage])
-    first = jnp.argmax(every >= (1 - epsilon() ** 0.5) * jnp.max(every, axis=0)[None], axis=0)
-    check, case = jnp.divmod(first.astype(np.int32), len(strength))
-    return {"governing_check": check, "governing_case": jnp.array(strength)[case], "checks": checks}

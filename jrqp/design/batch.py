@@ -12,12 +12,13 @@ from jaxtyping import ArrayLike
 
 from jrqp.arrays import namespace, to_floats
 from jrqp.autodiff import is_traced
-from jrqp.compiling.program import Static, values_known
+from jrqp.compiling.program import known_values, values_known
 from jrqp.design.cautions import checked
 from jrqp.design.driven import Job
 from jrqp.design.first_guess import WarmStart
-from jrqp.design.lanes import Lanes, PlanName, choose_plan, solve_concrete, solve_traced
+from jrqp.design.lanes import Lanes, solve_concrete, solve_traced, with_derivatives
 from jrqp.design.optimize import optimize
+from jrqp.design.plans import PlanName, choose_plan
 from jrqp.design.result import Design
 from jrqp.design.settings import check_optimizable, read_settings, read_warm_start
 from jrqp.design.traced import Recipe
@@ -37,8 +38,7 @@ def optimize_batch(
 ) -> Design:
     """Optimise many variants of a model. Each lane's answer is the one `optimize` gives it alone.
 
-    Called directly, it uses every core and device. It also goes under `jit` and `grad`, where it
-    uses every device.
+    Called directly or under `grad`, its search uses every core and device. Under `jit` it uses every device.
 
     Args:
         model: The structure.
@@ -63,14 +63,20 @@ def optimize_batch(
     lanes = lanes._replace(warm=_read_warm_starts(model, warm_start, lanes.size))
     settings = read_settings(**options)
     chosen = choose_plan(model, settings, lanes.size, plan, chunk)
+    settings = settings.for_plan(chosen.name)
     # A leaf that only the lanes give must be there when the functions are read.
     job = Job(model.replace(**{n: 1 for n in fields if getattr(model, n) is None}), settings)
-    if is_traced((job.task, lanes)) or not values_known() or not lanes.size:
-        task = dataclasses.replace(job.task, structure=job.exact)
+    task, traced = dataclasses.replace(job.task, structure=job.exact), is_traced((job.task, lanes))
+    # One program has only one core of a CPU, so under `grad` alone the search is run from Python.
+    if not values_known(job.task, lanes) or not lanes.size or (traced and chosen.name == "vmap"):
         recipe = Recipe.of(settings, chosen.name == "loop")
-        found = solve_traced(task, lanes, settings.options, recipe, Static(chosen))
+        found = solve_traced(task, lanes, settings.options, recipe, chosen)
         return dataclasses.replace(found, _outline=job.outline)
-    found = solve_concrete(job, lanes, chosen)
+    found = solve_concrete(job.known() if traced else job, known_values(lanes), chosen)
+    if traced:
+        bare = dataclasses.replace(found, _outline=None)  # type: ignore[arg-type]
+        found = with_derivatives(task, lanes.fields, bare, settings.options.tolerance)
+        return dataclasses.replace(found, _outline=job.outline)
     # All lanes share one mesh, so the lightest and the heaviest stand for the rest.
     good = np.flatnonzero(found.converged)
     for lane in dict.fromkeys(good[np.argsort(found.weight[good])[[0, -1]]] if len(good) else ()):

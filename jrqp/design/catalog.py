@@ -15,8 +15,9 @@ import numpy as np
 from jrqp.autodiff import is_traced, under_transformation
 from jrqp.design.driven import Job, solve_one
 from jrqp.design.first_guess import WarmStart, given_start
-from jrqp.design.lanes import Lanes, choose_plan, solve_concrete
+from jrqp.design.lanes import Lanes, solve_concrete
 from jrqp.design.multistart import scatters
+from jrqp.design.plans import choose_plan
 from jrqp.design.result import Design
 from jrqp.design.settings import Settings
 from jrqp.design.variables import sources_of, variables_of

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jrqp.codes import CODES
-from jrqp.compiling.program import known_values
+from jrqp.compiling.program import known_values, values_known
 from jrqp.design.analysis import Analysis, analyze_at
 from jrqp.design.result import Design
 from jrqp.design.shell_cautions import TOLERATED_AT_CORNERS, shell_cautions
@@ -54,9 +54,9 @@ def cautions(model: Model, a: A, analysis: Analysis | None = None) -> list[str]:
 
 
 def cautions_on(model: Model, design: Design) -> list[str]:
-    """Those on a design, if it converged."""
+    """Those on a design, if it converged and its values are known."""
     bars = all(kind is BUILT_IN["bar"] for kind in model._topology.kinds.values())
-    if bars or np.asarray(design.status) != Status.CONVERGED:
+    if bars or not values_known(model, design) or np.asarray(design.status) != Status.CONVERGED:
         return []
     model, _ = with_sections(model, design := known_values(design), None)
     return cautions(model, variables_of(design, sources_of(model)))

@@ -3,6 +3,7 @@
 `survey` analyses a point, first to begin and then to judge the end; `advance` takes the steps.
 """
 
+import copy
 import dataclasses
 from collections.abc import Callable, Iterator
 from functools import lru_cache
@@ -13,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, Int
 
 from jrqp.autodiff import is_traced
+from jrqp.compiling.executable import Executable
 from jrqp.compiling.program import Static, compiled, known_values
 from jrqp.design import multistart
 from jrqp.design.first_guess import Guess, WarmStart, analysed_start, first_guess, in_range
@@ -76,6 +78,12 @@ class Job:
         self.exact = Structure.of(model, like=self.task.structure)
         self.outline = Outline(model._topology, spans_of(self.exact))
         self.padding = Padding.between(self.exact, self.outline.spans, self.task)
+
+    def known(self) -> "Job":
+        """The same job with no derivative."""
+        job = copy.copy(self)
+        job.task, job.exact = known_values((self.task, self.exact))
+        return job
 
     def lanes(self, warm: WarmStart | None, numbers: Model | None = None) -> list[Lane]:
         """A lane for each start, of the model or of a variant with these numbers."""
@@ -160,6 +168,15 @@ def solve_one(
         return job.finish([job.search(lanes[0], show)])
     with lapack_threads(1):
         return job.finish([job.search(lanes[0], show)])
+
+
+def program_side_by_side(lane: Lane, options: Options, width: int) -> Executable:
+    """The larger of the programs for that many lanes like this one."""
+    tasks, guesses, _ = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct((width, *x.shape[1:]), x.dtype), stacked([lane])
+    )
+    states = _survey_lanes.like(tasks, guesses, options).prepare().results[0]
+    return _advance_lanes.like(tasks, states, np.int32(0)).prepare()
 
 
 def search_side_by_side(

@@ -8,7 +8,7 @@ import dataclasses
 from collections import Counter
 from functools import partial
 from queue import SimpleQueue
-from typing import Any, Literal, NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -18,27 +18,26 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Int
 
 from jrqp.arrays import ravel, unravel
+from jrqp.compiling.executable import Executable, default_device
 from jrqp.compiling.kernel.loops import put
 from jrqp.compiling.program import Static, compiled
 from jrqp.design.driven import Job, stacked
 from jrqp.design.first_guess import WarmStart
+from jrqp.design.plans import Plan, fitted, is_out_of_memory
 from jrqp.design.problem import Task
 from jrqp.design.result import Design
-from jrqp.design.settings import Settings
 from jrqp.design.traced import SEARCH_RESULT, Recipe, solve
+from jrqp.design.variables import variables_of
+from jrqp.design.verdict import with_derivative
 from jrqp.design.workers import in_parallel
+from jrqp.errors import note
 from jrqp.linalg.threads import cores
-from jrqp.mechanics.counts import exact_counts, seconds_to_solve
+from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.counts import seconds_to_solve
 from jrqp.model.model import Model, fit, with_leaves
-from jrqp.sqp.state import Options, check_count
-from jrqp.status import Status
+from jrqp.sqp.functions import Point
+from jrqp.sqp.state import Options
 
-PlanName = Literal["loop", "vmap"]
-
-LONGEST_CHUNK = {"loop": 512, "vmap": 8192}
-CHUNK_BYTES = {"loop": 2**26, "vmap": 2**31}
-# A vmapped chunk stops after this many steps, and its stragglers are solved again together.
-PATIENCE = 20
 # Code is specialised to a layout once that has had this many lanes, or this much solving.
 SPECIALISE_FROM = 1024
 SPECIALISE_SECONDS = 30.0
@@ -58,55 +57,35 @@ class Lanes(NamedTuple):
         return len(jax.tree.leaves(self)[0])
 
 
-class Plan(NamedTuple):
-    """How lanes are run, and how many at a time on one device."""
-
-    name: PlanName
-    chunk: int
-
-
-def choose_plan(
-    model: Model, settings: Settings, lanes: int, name: PlanName | None, chunk: int | None
-) -> Plan:
-    """The plan for this hardware, as far as the user left it open."""
-    name = name or ("loop" if jax.default_backend() == "cpu" else "vmap")
-    if name not in LONGEST_CHUNK:
-        raise ValueError(f"plan must be 'loop' or 'vmap', not {name!r}")
-    if chunk is not None:
-        check_count("chunk", chunk, 1)
-        return Plan(name, chunk)
-    topology, variables = (
-        model._topology,
-        exact_counts(model._topology)["sizing"] + len(model.shapes),
-    )
-    rows = max(len(model.cases), 1) * (topology.size + 2 * len(model.elements))
-    entries = 8 * rows * variables + 4 * topology.size * (topology.bandwidth or topology.size)
-    fitting = max(1, CHUNK_BYTES[name] // (8 * entries * settings.starts))
-    # A looped chunk skips its padding, so one size serves every batch; a vmapped one pays for it.
-    per_device = 1 << max(-(-lanes // jax.local_device_count()) - 1, 0).bit_length()
-    return Plan(name, min(fitting, LONGEST_CHUNK[name], per_device if name == "vmap" else fitting))
-
-
 def _variant(numbers: Model, fields: dict[str, Any]) -> Model:
     return with_leaves(numbers, {name: fit(numbers, name, value) for name, value in fields.items()})
 
 
-def _solve_lane(
-    task: Task, lane: Lanes, options: Options, recipe: Static, pause: Int[Array, ""] | None = None
-) -> Design:
+def _task_of(task: Task, fields: dict[str, Any]) -> Task:
     structure = dataclasses.replace(
-        task.structure, numbers=_variant(task.structure.numbers, lane.fields)
+        task.structure, numbers=_variant(task.structure.numbers, fields)
     )
-    return solve(dataclasses.replace(task, structure=structure), lane.warm, options, recipe, pause)
+    return dataclasses.replace(task, structure=structure)
 
 
-def solve_traced(
-    task: Task, lanes: Lanes, options: Options, recipe: Static, planned: Static[Plan]
-) -> Design:
+def _solve_lane(task: Task, lane: Lanes, options: Options, recipe: Static) -> Design:
+    return solve(_task_of(task, lane.fields), lane.warm, options, recipe)
+
+
+def _fitted(plan: Plan, task: Task, lanes: Lanes, options: Options, recipe: Static) -> Plan:
+    def program(width: int) -> Executable:
+        chunk = jax.tree.map(lambda x: jax.ShapeDtypeStruct((width, *x.shape[1:]), x.dtype), lanes)
+        fixed = jax.tree.map(lambda x: jax.ShapeDtypeStruct(np.shape(x), jnp.result_type(x)), task)
+        return _vmapped.like(fixed, chunk, options, recipe, np.int32(0)).prepare(True)
+
+    return fitted(plan, program)
+
+
+def solve_traced(task: Task, lanes: Lanes, options: Options, recipe: Static, plan: Plan) -> Design:
     """The whole batch as one program, sharded over the devices, for use under a transformation."""
     # The store holds programs for one device only.
     run = _sharded.traced if jax.local_device_count() > 1 else _sharded
-    return run(task, lanes, options, recipe, planned)
+    return run(task, lanes, options, recipe, Static(_fitted(plan, task, lanes, options, recipe)))
 
 
 @compiled
@@ -173,49 +152,59 @@ def _driven(job: Job, lanes: Lanes) -> Design:
 
 
 def _in_chunks(job: Job, lanes: Lanes, plan: Plan) -> Design:
-    """Chunk by chunk, each given to the next idle core or device, on specialised code."""
-    task, settings = dataclasses.replace(job.task, structure=job.exact), job.settings
-    looped, devices = plan.name == "loop", jax.local_devices()
+    """Chunk by chunk on specialised code, in smaller ones for as long as a device runs out of memory."""
+    task, options = dataclasses.replace(job.task, structure=job.exact), job.settings.options
+    recipe = Recipe.of(job.settings, plan.name == "loop")
+    plan = _fitted(plan, task, lanes, options, recipe)
+    # Short chunks let Ctrl-C be heard.
+    brief = int(1 / (job.settings.starts * seconds_to_solve(job.counts))) * 8
+    while True:
+        try:
+            return _on_devices(task, lanes, options, recipe, plan, brief)
+        except Exception as error:
+            if plan.chunk == 1 or not is_out_of_memory(error):
+                raise
+        plan = plan._replace(chunk=plan.chunk // 2)
+        note(f"the device ran out of memory, so the batch starts again in chunks of {plan.chunk}")
+
+
+def _on_devices(
+    task: Task, lanes: Lanes, options: Options, recipe: Static, plan: Plan, brief: int
+) -> Design:
+    """Each chunk is given to the next idle core or device."""
+    looped, devices = plan.name == "loop", jax.local_devices(backend=default_device().platform)
     workers = max(len(devices), cores()) if looped else len(devices)
     # All cores serve any CPU device, and each device would need its own compilation.
     devices = devices[:1] if devices[0].platform == "cpu" else devices
-    program, recipe = _looped if looped else _vmapped, Recipe.of(settings, looped)
+    program = _looped if looped else _vmapped
     idle: SimpleQueue = SimpleQueue()
     for worker in range(workers):
         idle.put(devices[worker % len(devices)])
 
-    def arguments(places: np.ndarray, pause: int) -> tuple:
+    def arguments(places: np.ndarray) -> tuple:
         chunk = jax.tree.map(lambda leaf: leaf[np.resize(places, plan.chunk)], lanes)
-        return task, chunk, settings.options, recipe, np.int32(len(places) if looped else pause)
+        return task, chunk, options, recipe, np.int32(len(places))
 
-    def solve_chunk(places: np.ndarray, pause: int) -> Design:
+    def solve_chunk(places: np.ndarray) -> Design:
         device = idle.get()
         try:
-            designs = program.on(device, *arguments(places, pause))
+            designs = program.on(device, *arguments(places))
             return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(places)], designs)
         finally:
             idle.put(device)
 
-    def solve_all(places: np.ndarray, pause: int) -> None:
-        # Several chunks for each worker even out their loads, and short ones let Ctrl-C be heard.
-        brief = int(1 / (settings.starts * seconds_to_solve(job.counts))) * 8
-        length = (
-            max(1, min(plan.chunk, brief, -(-len(places) // (4 * workers))))
-            if looped
-            else plan.chunk
-        )
-        chunks = [places[start : start + length] for start in range(0, len(places), length)]
-        solved = in_parallel(partial(solve_chunk, pause=pause), chunks, workers=workers)
-        for chunk, designs in zip(chunks, solved, strict=True):
-            for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(designs), strict=True):
-                whole[chunk] = part
-
-    like = program.like(*arguments(np.zeros(1, int), 0), device=devices[0]).prepare(True).results
+    like = program.like(*arguments(np.zeros(1, int)), device=devices[0]).prepare(True).results
     results: Design = jax.tree.map(lambda x: np.empty((lanes.size, *x.shape[1:]), x.dtype), like)
-    unlimited = int(settings.options.max_iterations) + 1
-    patient = looped or settings.starts > 1 or lanes.size <= plan.chunk
-    solve_all(np.arange(lanes.size), unlimited if patient else PATIENCE)
-    solve_all(np.flatnonzero(results.status == Status.RUNNING), unlimited)
+    # Several chunks for each worker even out their loads.
+    length = (
+        max(1, min(plan.chunk, brief, -(-lanes.size // (4 * workers)))) if looped else plan.chunk
+    )
+    chunks = np.split(np.arange(lanes.size), range(length, lanes.size, length))
+    for chunk, designs in zip(
+        chunks, in_parallel(solve_chunk, chunks, workers=workers), strict=True
+    ):
+        for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(designs), strict=True):
+            whole[chunk] = part
     return results
 
 
@@ -238,6 +227,23 @@ def _looped(
 
 @compiled
 def _vmapped(
-    task: Task, chunk: Lanes, options: Options, recipe: Static, pause: Int[Array, ""]
+    task: Task, chunk: Lanes, options: Options, recipe: Static, _: Int[Array, ""]
 ) -> Design:
-    return jax.vmap(lambda lane: _solve_lane(task, lane, options, recipe, pause))(chunk)
+    return jax.vmap(lambda lane: _solve_lane(task, lane, options, recipe))(chunk)
+
+
+@compiled
+def with_derivatives(task: Task, fields: dict[str, Any], found: Design, tol: Any) -> Design:
+    """Designs that were found with no derivative, made differentiable lane by lane."""
+
+    @jax.checkpoint
+    def attach(lane: tuple[dict[str, Any], Design]) -> Design:
+        own, design = _task_of(task, lane[0]), lane[1]
+        fixed = lax.stop_gradient(own)
+        layout, sizing = Layout(fixed.structure), fixed.structure.wiring.sizing
+        at = Point(variables_of(design, sizing and sizing.sources), layout.example().u)
+        u, _ = fixed.program(layout).equations.settle(at)
+        return with_derivative.function(own, design, u, tol, Static(True))
+
+    designs: Design = lax.map(attach, (fields, found))
+    return designs

@@ -11,10 +11,10 @@ import numpy as np
 from jrqp.autodiff import is_traced
 from jrqp.compiling.program import values_known
 from jrqp.design.cautions import checked
-from jrqp.design.driven import Job, Lane, search_side_by_side
+from jrqp.design.driven import Job, Lane, program_side_by_side, search_side_by_side
 from jrqp.design.first_guess import WarmStart
-from jrqp.design.lanes import Plan, PlanName, choose_plan
 from jrqp.design.optimize import optimize
+from jrqp.design.plans import Plan, PlanName, choose_plan, fitted
 from jrqp.design.result import Design
 from jrqp.design.settings import Settings, check_optimizable, read_settings, read_warm_start
 from jrqp.design.variables import ByName
@@ -154,12 +154,14 @@ def _solve(
     everything = [(job, lane) for job, own in zip(jobs, lanes, strict=True) for lane in own]
     results: Iterator[Any]
     if plan.name == "vmap" and not settings.history and _stackable(everything):
+        options = settings.for_plan(plan.name).options
+        plan = fitted(plan, lambda width: program_side_by_side(everything[0][1], options, width))
         devices, starts = jax.local_devices(), range(0, len(everything), plan.chunk)
 
         def solve_chunk(start: int) -> list[Any]:
             chunk = [lane for _, lane in everything[start : start + plan.chunk]]
             device = devices[start // plan.chunk % len(devices)]
-            return list(search_side_by_side(chunk, settings.options, plan.chunk, device))
+            return list(search_side_by_side(chunk, options, plan.chunk, device))
 
         results = chain.from_iterable(in_parallel(solve_chunk, starts, workers=len(devices)))
     else:

@@ -13,7 +13,7 @@ from jrqp.design.driven import Job, solve_one
 from jrqp.design.outline import Outline
 from jrqp.design.problem import Task, UserFunction
 from jrqp.design.result import Design
-from jrqp.design.settings import check_optimizable, read_settings, read_warm_start
+from jrqp.design.settings import Settings, check_optimizable, read_settings, read_warm_start
 from jrqp.design.variables import ByName, with_sections
 from jrqp.limits.rows import spans_of
 from jrqp.model.chosen import is_discrete, open_groups
@@ -68,8 +68,24 @@ def optimize(
     settings = read_settings(
         method, tol, max_iterations, history, starts, seed, objective, limits, qp_rows
     )
+    return checked(model, search(model, settings, warm_start, budget, progress, verbose))
+
+
+def search(
+    model: Model,
+    settings: Settings,
+    warm_start: Design | ByName | None,
+    budget: int,
+    progress: Callable[[int, int], None] | None,
+    verbose: bool,
+) -> Design:
+    """`optimize`, with no warnings on the design yet."""
     check_optimizable(model)
-    warm = read_warm_start(model, warm_start)
+    warm, objective, limits = (
+        read_warm_start(model, warm_start),
+        settings.objective,
+        settings.limits,
+    )
     if is_discrete(model):
         # On demand, like `traced`: imports take time.
         from jrqp.design.catalog import search_catalog
@@ -77,10 +93,10 @@ def optimize(
 
         check_count("budget", budget, 1)
         tabled = open_groups(model._topology)
-        search, label = (search_tables, "section") if tabled else (search_catalog, "catalog")
+        method, label = (search_tables, "section") if tabled else (search_catalog, "catalog")
         with counting(f"{label} search", verbose, progress) as count:
             start = with_sections(model, warm_start, None)[0]
-            return checked(model, search(start, warm, settings, budget, count))
+            return method(start, warm, settings, budget, count)
     job = Job(model, settings) if values_known(model, warm) else None
     # A user's function may close over a value that only `vmap` knows.
     if job is None or not values_known(job.task):
@@ -92,7 +108,7 @@ def optimize(
         return dataclasses.replace(design, _outline=outline)
 
     with ExitStack() as stack:
-        if starts > 1:
+        if settings.starts > 1:
             count = stack.enter_context(counting("starts", verbose, progress))
             design = solve_one(job, warm, progress=count)
         else:
@@ -104,7 +120,7 @@ def optimize(
                 if printer:
                     printer(step, entry)
                 if progress:
-                    progress(step, max_iterations)
+                    progress(step, int(settings.options.max_iterations))
 
             design = solve_one(job, warm, show if printer or progress else None)
-    return checked(model, design if is_traced(design) else jax.device_put(design))
+    return design if is_traced(design) else jax.device_put(design)

@@ -1,5 +1,6 @@
 """The options of `optimize`, and the checks on what it is given."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,10 @@ class Settings(NamedTuple):
     seed: int
     objective: UserFunction | None
     limits: UserFunction | None
+
+    def for_plan(self, name: str) -> "Settings":
+        """With loops that narrow, if lanes run side by side."""
+        return self._replace(options=dataclasses.replace(self.options, narrowing=name == "vmap"))
 
 
 def read_settings(

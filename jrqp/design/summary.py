@@ -2,13 +2,13 @@
 
 import html
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jrqp.autodiff import is_traced
+from jrqp.design.table import Exact, Table, heading, shown
 from jrqp.errors import printable
 from jrqp.model.chosen import open_groups
 from jrqp.status import Status
@@ -17,59 +17,11 @@ from jrqp.status import Status
 Design = Any
 
 RELAXATION = 0.01
-MOST_ROWS = 40
 _STOPPED_BY_BUCKLING = (Status.SINGULAR, Status.STALLED, Status.ITERATION_LIMIT)
 _ON_TABLES = {
     Status.INFEASIBLE: "No choice of sections was found to pass. Offer stronger ones, or change the structure.",
     Status.ITERATION_LIMIT: "No choice of sections that passes was found in time. Raise the budget.",
 }
-
-
-class Table(NamedTuple):
-    """Rows of text under a title. Columns in `numeric` are set flush right."""
-
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    numeric: Sequence[int]
-
-    def shortened(self, most: int = MOST_ROWS) -> "Table":
-        """At most `most` rows, and one that counts the rest."""
-        if len(self.rows) <= most:
-            return self
-        rest = [f"and {len(self.rows) - most} more"] + [""] * (len(self.header) - 1)
-        return self._replace(rows=[*self.rows[:most], rest])
-
-    def text(self) -> str:
-        """As aligned columns."""
-        cells = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        lines = (
-            "  ".join(
-                cell.rjust(widths[i]) if i in self.numeric else cell.ljust(widths[i])
-                for i, cell in enumerate(row)
-            )
-            for row in cells
-        )
-        return "\n".join([printable(self.title), *(f"  {line}".rstrip() for line in lines)])
-
-    def html(self) -> str:
-        """As an HTML table."""
-
-        def row(tag: str, cells: Sequence[str]) -> str:
-            sides = ("right" if i in self.numeric else "left" for i in range(len(cells)))
-            pairs = zip(sides, map(html.escape, cells), strict=True)
-            return (
-                "<tr>"
-                + "".join(
-                    f'<{tag} style="text-align:{side}">{cell}</{tag}>' for side, cell in pairs
-                )
-                + "</tr>"
-            )
-
-        body = "\n".join(row("td", cells) for cells in self.rows)
-        caption = f"<caption>{html.escape(self.title)}</caption>"
-        return f"<table>{caption}<thead>{row('th', self.header)}</thead><tbody>\n{body}\n</tbody></table>"
 
 
 class Governing(NamedTuple):
@@ -126,15 +78,21 @@ def governing(design: Design) -> list[Governing]:
     )
 
 
+def _has_objective(design: Design) -> bool:
+    """Whether something other than the weight was minimised."""
+    return not np.array_equal(design.objective, design.weight, equal_nan=True)
+
+
 def verdict(design: Design) -> list[str]:
     """How the solve ended, in a few sentences."""
     units = design._outline.topology.setting("units") or {}
     topology, status = design._outline.topology, Status(int(design.status))
     searched = bool(open_groups(topology))
+    own = f"objective {float(design.objective):.7g}, " * bool(_has_objective(design))
     lines = [
         f"{status.label.replace('_', ' ').capitalize()} after {int(design.iterations)} "
         f"{'analyses' if searched else 'iterations'}: "
-        f"weight {float(design.weight):.7g} {units.get('weight', '')}".rstrip()
+        f"{own}weight {float(design.weight):.7g} {units.get('weight', '')}".rstrip()
         + f", violation {float(design.violation):.1e}"
         + ("." if searched else f", KKT residual {float(design.kkt):.1e}.")
     ]
@@ -166,52 +124,48 @@ def scopes(topology: Any) -> list[str]:
     return [code.scope for code in topology.codes.values() if code.scope]
 
 
-def tables(design: Design) -> list[Table]:
-    """The sizes, the shape, the governing limits, and the optima that several starts found."""
-    model = design._outline.topology
-
-    def named(title: str, header: tuple[str, str], names: Sequence[str], values: Any) -> Table:
-        return Table(
-            title,
-            header,
-            [(n, f"{v:.6g}") for n, v in zip(names, np.asarray(values), strict=True)],
-            [1],
-        )
-
-    found = [named("Sizes", ("group", "size"), model.groups, design.sizes)]
-    rows: list[Any] = [
-        (group, free, "")
-        if isinstance(free, str)
-        else (
-            group,
-            model.shape_of[model.places["group"][group]],
-            ", ".join(f"{n} {float(x):.5g}" for n, x in free.items()),
-        )
-        for group, free in design.sections.items()
-    ]
-    found.append(
-        Table(
-            "Sections",
-            ("group", "section", "free dimensions" * any(row[2] for row in rows)),
-            rows,
-            [],
-        )
-    )
-    found.append(named("Shape", ("variable", "value"), model.shapes, design.shape))
-    if int(design.status) == Status.CONVERGED:
-        rows = [(entry.limit, entry.where, f"{entry.saving:.4g}") for entry in governing(design)]
-        found.append(
-            Table("Governing limits", ("limit", "where", "saved by relaxing it 1%"), rows, [2])
-        )
-    if design.optima is not None:
-        pairs = zip(np.asarray(design.optima.weight), np.asarray(design.optima.count), strict=True)
-        found.append(
-            Table(
-                "Distinct optima",
-                ("weight", "starts"),
-                [(f"{w:.7g}", str(c)) for w, c in pairs if c],
-                [0, 1],
+def _sizes(design: Design, units: dict[str, str]) -> Table:
+    topology, rows, sections = design._outline.topology, [], design.sections
+    surfaces = {
+        g for block in topology.blocks if block.nodes.shape[1] > 2 for g in block.groups.tolist()
+    }
+    for place, (group, size) in enumerate(
+        zip(topology.groups, map(Exact, np.asarray(design.sizes)), strict=True)
+    ):
+        if not isinstance(section := sections.get(group, ""), str):
+            free = (
+                heading(f"{name} {shown(float(x))}", "length", units) for name, x in section.items()
             )
+            section = ", ".join([topology.shape_of[place], *free])
+        rows.append([group, section, *((None, size) if place in surfaces else (size, None))])
+    header = (
+        "group",
+        "section",
+        heading("area", "length^2", units),
+        heading("thickness", "length", units),
+    )
+    return Table("Sizes", header, rows).filled()
+
+
+def tables(design: Design, sizes: bool = True) -> list[Table]:
+    """The sizes, the shape, the governing limits, and the optima that several starts found."""
+    topology = design._outline.topology
+    units = topology.setting("units") or {}
+    weight = "" if _has_objective(design) else "weight"
+    shape = [*zip(topology.shapes, map(Exact, np.asarray(design.shape)), strict=True)]
+    found = [_sizes(design, units)] * sizes + [
+        Table("Shape", ("variable", heading("value", "length", units)), shape)
+    ]
+    if int(design.status) == Status.CONVERGED:
+        header = ("limit", "where", heading("saved by relaxing it 1%", weight, units))
+        found.append(Table("Governing limits", header, governing(design)))
+    if design.optima is not None:
+        pairs = zip(
+            np.asarray(design.optima.weight), np.asarray(design.optima.count).tolist(), strict=True
+        )
+        header_of_optima = (heading("weight", "weight", units), "starts")
+        found.append(
+            Table("Distinct optima", header_of_optima, [(Exact(w), c) for w, c in pairs if c])
         )
     return [table for table in found if table.rows]
 
@@ -245,8 +199,9 @@ def as_text(design: Design) -> str:
         f"{count} {Status(code).label}"
         for code, count in sorted(Counter(status.ravel().tolist()).items())
     )
-    weights = np.asarray(design.weight)[status == Status.CONVERGED]
-    span = f"; weights {weights.min():.7g} to {weights.max():.7g}" if weights.size else ""
+    weights = np.asarray(design.objective)[status == Status.CONVERGED]
+    what = "objectives" if _has_objective(design) else "weights"
+    span = f"; {what} {weights.min():.7g} to {weights.max():.7g}" if weights.size else ""
     return f"A batch of {status.size} designs: {counts}{span}"
 
 

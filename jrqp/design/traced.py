@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.ad_checkpoint import checkpoint_name
-from jaxtyping import Array, Int
 
 from jrqp.compiling.kernel.fuse import as_kernel
 from jrqp.compiling.program import Static, compiled
@@ -48,17 +47,13 @@ def solve(
     warm: WarmStart | None,
     options: Options,
     recipe: Static[Recipe],
-    pause: Int[Array, ""] | None = None,
 ) -> Design:
-    """Search, with no derivative, and then attach the derivative of the optimum.
-
-    A search that has taken `pause` steps is left as still running.
-    """
+    """Search, with no derivative, and then attach the derivative of the optimum."""
     (history, starts, seed, fused), structure = recipe.value, task.structure
     fixed, warm = lax.stop_gradient((task, warm))
 
     def search(scatter: multistart.Scatter | None) -> tuple[Design, U]:
-        return as_kernel(lambda: _search(fixed, warm, options, history, pause, scatter), fused)
+        return as_kernel(lambda: _search(fixed, warm, options, history, scatter), fused)
 
     if starts == 1:
         result = search(None)
@@ -76,16 +71,13 @@ def _search(
     warm: WarmStart | None,
     options: Options,
     history: int,
-    pause: Int[Array, ""] | None,
     scatter: multistart.Scatter | None,
 ) -> tuple[Design, U]:
     """One search, judged by a fresh analysis of where it ended; and that analysis' u."""
     layout = Layout(task.structure)
     program, guess = task.program(layout), first_guess(task.structure, warm, scatter)
     start, _ = analysed_start(layout, program, guess)
-    state, record = run(
-        program, first_state(program, start, options, guess.multipliers), history, pause
-    )
+    state, record = run(program, first_state(program, start, options, guess.multipliers), history)
     u, stands = program.equations.settle(Point(state.a, layout.example().u))
     found = check(task, layout, program, Point(state.a, u), stands)
     return conclude(state, found, in_range(task.structure), record), found.u

@@ -15,6 +15,8 @@ from jrqp.formats.source import Source
 from jrqp.keys.lookup import Document
 
 REQUIRED = ("materials", "nodes", "groups", "members")
+# The first word of the sheets that hold results, which are not read.
+RESULTS = "results"
 
 
 def read_spreadsheet(path: Path) -> Source:
@@ -23,6 +25,7 @@ def read_spreadsheet(path: Path) -> Source:
     found = _read_folder(source) if path.is_dir() else _read_book(path)
     grids: dict[str, Grid] = {}
     found = [(title, grid if grid and _is_ours(title, grid) else None) for title, grid in found]
+    found = [(title, grid) for title, grid in found if not title.startswith(f"{RESULTS} ")]
     for title, grid in found:
         if grid is None:
             near = get_close_matches(header_key(title), BY_NAME, n=1, cutoff=0.8)
@@ -111,9 +114,11 @@ def _read_folder(source: Source) -> list[tuple[str, Grid | None]]:
     return found
 
 
-def write_spreadsheet(document: Document, path: Path) -> None:
+def write_spreadsheet(
+    document: Document, path: Path, results: dict[str, list] | None = None
+) -> None:
     """Write a workbook, or a folder if `path` has no suffix. A folder is replaced only if it holds just sheets."""
-    grids = to_grids(document)
+    grids = to_grids(document) | (results or {})
     with written_whole(path) as scratch:
         if path.suffix:
             from jrqp.formats.workbook import write_workbook

@@ -47,6 +47,24 @@ def to_document(model: Model) -> Document:
     return copy.deepcopy(document)
 
 
+def with_design(document: Document, sizes: Any, sections: dict[str, Any], shape: Any) -> Document:
+    """A copy that starts at a design."""
+    document = copy.deepcopy(document)
+    for (name, group), size in zip(document["groups"].items(), sizes.tolist(), strict=True):
+        if name not in sections and "min" in group:
+            group["start"] = size
+        if isinstance(section := sections.get(name, {}), str):
+            if "name" not in group["section"]:
+                group["section"].setdefault("choose", ["all"])
+            group["section"]["name"] = section
+            continue
+        for dimension, value in section.items():
+            group["section"][dimension]["start"] = float(value)
+    for entry, value in zip(document.get("shape", {}).values(), shape.tolist(), strict=True):
+        entry["start"] = value
+    return document
+
+
 def _put(holder: Any, path: Path, value: Any) -> None:
     for step, below in pairwise(path):
         holder = (

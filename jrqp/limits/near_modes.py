@@ -19,6 +19,7 @@ from jrqp.arrays import take
 from jrqp.limits.family import Rows
 from jrqp.linalg.modes import Modes, Pencil, corrections, within
 from jrqp.linalg.parts import gather
+from jrqp.precision import epsilon
 from jrqp.sqp.functions import A, Curvature, Point, Smooth, U
 
 if TYPE_CHECKING:
@@ -212,7 +213,7 @@ def _given_way(
     if len(modes.values) == pencil.size:
         found = jax.vmap(correct, (0, 2), 2)(jnp.arange(len(shares)), unbalanced.swapaxes(0, 1))
         return 2 * found.swapaxes(0, 1) @ shares
-    idle = jnp.all(shares == 0, axis=0)
+    idle = jnp.max(jnp.abs(shares), axis=0) <= epsilon() ** 0.6 * jnp.max(jnp.abs(shares))
     order = jnp.argsort(idle, stable=True)
 
     def add(place: Array, total: Array) -> Array:

@@ -14,6 +14,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jrqp.linalg.lane_by_lane import lane_by_lane
+from jrqp.precision import full_precision
 
 
 @lane_by_lane
@@ -59,9 +60,25 @@ def lu_solve_transposed(
 
 
 @lane_by_lane
-def qr(matrix: Float[Array, "m n"]) -> tuple[Float[Array, "m n"], Float[Array, "n n"]]:
-    """The thin QR factors."""
-    return lax.linalg.qr(matrix, full_matrices=False)
+def triangular(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:
+    """The R of QR, for m ≤ n."""
+    return lax.linalg.qr(matrix, full_matrices=False)[1]
+
+
+def _formed_by_lapack(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:
+    return lax.linalg.qr(matrix, full_matrices=False)[0]
+
+
+@partial(lane_by_lane, on_cpu=_formed_by_lapack)
+def orthonormal(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:
+    """The thin Q of QR, as I - V T Vᵀ. A GPU's own routine for it runs matrix by matrix."""
+    packed, weights = jnp.linalg.qr(matrix, mode="raw")
+    identity, used = jnp.eye(len(matrix), matrix.shape[1], dtype=matrix.dtype), weights != 0
+    vectors = jnp.where(used[None], jnp.tril(packed.T, -1) + identity, 0)
+    with full_precision():
+        inverse = jnp.triu(vectors.T @ vectors, 1) + jnp.diag(1 / jnp.where(used, weights, 1))
+        amounts = lax.linalg.triangular_solve(inverse, vectors[: len(weights)].T, left_side=True)
+        return identity - vectors @ amounts
 
 
 @lane_by_lane
@@ -69,12 +86,3 @@ def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n"], Float[Array, "
     """Ascending eigenvalues, and eigenvectors as columns."""
     vectors, values = lax.linalg.eigh(matrix, symmetrize_input=False)
     return values, vectors
-
-
-@lane_by_lane
-def svd(
-    matrix: Float[Array, "m n"],
-) -> tuple[Float[Array, "m n"], Float[Array, "n"], Float[Array, "n n"]]:
-    """U, the descending singular values, and Vᵀ, for m ≥ n."""
-    left, values, right = jnp.linalg.svd(matrix, full_matrices=False)
-    return left, values, right

@@ -29,7 +29,7 @@ SPARE_VECTORS = 4
 # Modes whose κ differ by less than this share count as repeated: they do not correct each other.
 REPEATED = 1e-4
 # A search needs the other modes' part of its Hessian only to this share.
-ROUGH = 3e-3
+ROUGH = 1e-2
 
 
 class Pencil(NamedTuple):
@@ -113,7 +113,7 @@ def _iterate(
 
     def sweep(carry: tuple) -> tuple:
         _, vectors, residuals, moves, _, sweeps = carry
-        basis = lapack.qr(roots * jnp.hstack([vectors, residuals, moves]))[0] / roots
+        basis = lapack.orthonormal(roots * jnp.hstack([vectors, residuals, moves])) / roots
         stiff, other = (product(basis) for product in products)
         values, mixtures = _ritz(basis.T @ stiff, basis.T @ other)
         scale, values, mixtures = jnp.max(jnp.abs(values)), values[:width], mixtures[:, :width]
@@ -151,29 +151,30 @@ def _remainder(
     pencil: Pencil, known: Vectors, tolerance: float
 ) -> Callable[[Array, Vectors], Vectors]:
     """From κ and loads to (κK - B)⁻¹ of them on the modes that are not `known`, by conjugate gradients."""
-    factor, (stiff, other) = pencil.stiffness.factor(), pencil.products()
-    held = stiff(known)
+    factor, other, held = pencil.stiffness.factor(), pencil.other.product(), pencil.stiff(known)
 
-    def eased(loads: Vectors) -> Vectors:
-        return pencil.on_top(factor.solve, loads) - known @ (known.T @ loads)
+    def eased(loads: Vectors) -> Float[Array, "2 size k"]:
+        """K⁻¹ of them, and K times that, which then need not be multiplied out."""
+        along = known.T @ loads
+        return jnp.stack([pencil.on_top(factor.solve, loads) - known @ along, loads - held @ along])
 
     def solve(at: Array, sides: Vectors) -> Vectors:
         def step(carry: tuple) -> tuple:
             solved, residual, direction, square, terms = carry
-            image = stiff(direction) * at[None, :] - other(direction)
-            curvature = _dots(direction, image)
+            image = direction[1] * at[None, :] - other(direction[0])
+            curvature = _dots(direction[0], image)
             going = (square > enough) & (curvature > 0)
             length = jnp.where(going, square / curvature, 0)[None, :]
             residual -= length * image
-            new = jnp.where(going, _dots(residual, relieved := eased(residual)), 0)
-            turned = relieved + jnp.where(going, new / square, 0)[None, :] * direction
-            return solved + length * direction, residual, turned, new, terms + 1
+            new = jnp.where(going, _dots(residual, (relieved := eased(residual))[0]), 0)
+            turned = relieved + jnp.where(going, new / square, 0)[None, None] * direction
+            return solved + length * direction[0], residual, turned, new, terms + 1
 
         def unfinished(carry: tuple) -> Bool[Array, ""]:
             return jnp.any(carry[3] > enough) & (carry[4] < MOST_TERMS)
 
         sides -= held @ (known.T @ sides)
-        square = _dots(sides, first := eased(sides))
+        square = _dots(sides, (first := eased(sides))[0])
         enough = tolerance**2 * jnp.abs(square)
         start = jnp.zeros_like(sides), sides, first, square, jnp.int32(0)
         solved: Vectors = lax.while_loop(unfinished, step, start)[0]

@@ -182,8 +182,13 @@ class Assembly:
             jnp.concatenate(blocks, axis=1).swapaxes(0, 1), index_array(self.wiring.order)
         ).swapaxes(0, 1)
 
-    def reactions(self, a: A, u: Displacements) -> ByNode:
-        """The forces that the supports and springs put on the structure, in each situation."""
+    def shapes_by_node(self, modes: Displacements) -> ByNode:
+        """Modes as the motion of every node."""
+        modes = modes if self.ties is None else self.ties.spread(modes.T).T
+        return self._turn(jax.vmap(gather, (0, None))(modes, index_array(self.wiring.unknowns)))
+
+    def _unbalanced(self, a: A, u: Displacements) -> ByNode:
+        """What the elements put on each node, less its loads."""
         total = -self.nodal_loads
         for part in self.members:
             forces = part.real(part.forces(part.dimensions(a), part.local(u)), axis=1)
@@ -191,6 +196,21 @@ class Assembly:
             total = total.at[:, part.nodes, :freedoms].add(
                 forces.reshape(len(u), *part.nodes.shape, freedoms)
             )
+        return total
+
+    def applied(self, a: A, u: Displacements) -> Float[Array, "situations axes"]:
+        """The sum of all loads, in which the elements' own forces cancel."""
+        total = self._turn(self.loading.situations(self._unbalanced(a, u)))[
+            : self.wiring.form.situations
+        ]
+        real = jnp.any(
+            self.wiring.supports | (self.wiring.unknowns < self.wiring.form.size), axis=1
+        )
+        return -jnp.sum(jnp.where(real[None, :, None], total[..., : self.axes], 0), axis=1)
+
+    def reactions(self, a: A, u: Displacements) -> ByNode:
+        """The forces that the supports and springs put on the structure, in each situation."""
+        total = self._unbalanced(a, u)
         if self.linked is not None and len(u):
             total = self.linked.passed_on(total.reshape(len(u), -1), u).reshape(total.shape)
         total = jnp.where(self.wiring.supports[None], total, 0)

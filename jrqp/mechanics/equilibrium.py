@@ -20,6 +20,8 @@ from jrqp.sqp.functions import A, Curvature, Equations, Point, U
 
 Columns = Float[Array, "u k"]
 
+FEW_VARIABLES = 128
+
 
 class Equilibrium(Equations):
     """The equilibrium of a model in all its load cases."""
@@ -123,7 +125,7 @@ class Equilibrium(Equations):
                 rows += jax.vmap(combine_rows, (0, None, None))(
                     by_dimension / 2, part.variables, units
                 )
-            mixed = scatter(mixed, part.variables.T.ravel(), rows.reshape(-1, n + 1))
+            mixed += _by_variable(part.variables.T.ravel(), rows.reshape(-1, n + 1))
             slopes.append((part, by_u))
 
         def pull(change: A) -> U:
@@ -134,6 +136,14 @@ class Equilibrium(Equations):
             return total.ravel()
 
         return Curvature(with_transpose(mixed), pull)
+
+
+def _by_variable(variables: Array, rows: Float[Array, "k a+1"]) -> Float[Array, "a a+1"]:
+    """The sum of the rows of each variable. XLA scatters rows one at a time, so a product is faster for a few."""
+    n = rows.shape[1] - 1
+    if n > FEW_VARIABLES:
+        return scatter(jnp.zeros((n, n + 1)), variables, rows)
+    return jax.nn.one_hot(variables, n, axis=0) @ rows
 
 
 def with_transpose(mixed: Float[Array, "a a+1"]) -> Float[Array, "a a+1"]:

@@ -99,24 +99,31 @@ def hertz(kappa: Float[Array, "..."]) -> Float[Array, "..."]:
     return jnp.maximum(kappa, tiny() ** 0.35) ** -0.5 / (2 * np.pi)
 
 
-def _largest(pencil: Pencil, count: int) -> Float[Array, "count"]:
-    """The largest κ, or zero where rounding is all that is left of one."""
+def _largest(
+    pencil: Pencil, count: int
+) -> tuple[Float[Array, "count"], Float[Array, "count unknowns"]]:
+    """The largest κ, or zero where rounding is all that is left of one; and their modes."""
     known = min(count, pencil.size)
-    space = subspace(pencil, lowest_modes(pencil, known), known)
+    space = subspace(pencil, modes := lowest_modes(pencil, known), known)
     kappa = jnp.pad(space.quotients(space.vectors()), (0, count - known))
-    return jnp.where(kappa <= epsilon() ** 0.9 * jnp.max(jnp.abs(kappa)), 0, kappa)
+    shapes = jnp.pad(modes.vectors[: pencil.stiffness.size, :known].T, ((0, count - known), (0, 0)))
+    return jnp.where(kappa <= epsilon() ** 0.9 * jnp.max(jnp.abs(kappa)), 0, kappa), shapes
 
 
-def frequencies(assembly: Assembly, a: A, count: int) -> Float[Array, "count"]:
-    """The lowest `count` natural frequencies. That of a mode with no mass is infinite."""
-    kappa = _largest(vibration(assembly, a, count), count)
-    return jnp.where(kappa == 0, jnp.inf, hertz(kappa))
+def vibration_modes(
+    assembly: Assembly, a: A, count: int
+) -> tuple[Float[Array, "count"], Displacements]:
+    """The lowest `count` natural frequencies, infinite for a mode with no mass; and their shapes."""
+    kappa, shapes = _largest(vibration(assembly, a, count), count)
+    return jnp.where(kappa == 0, jnp.inf, hertz(kappa)), shapes
 
 
-def buckling_factors(assembly: Assembly, a: A, u: Displacements) -> Float[Array, "situations"]:
-    """The least factor on each situation for strength at which it buckles; infinite if there is none."""
+def buckling_modes(
+    assembly: Assembly, a: A, u: Displacements
+) -> tuple[Float[Array, "situations"], Displacements]:
+    """The least factor on each situation for strength at which it buckles, or infinity; and that shape."""
     situations = jnp.array(assembly.wiring.form.buckled, np.int32)
-    kappa = jax.vmap(lambda situation: _largest(buckling(assembly, a, u, situation), 1)[0])(
+    kappa, shapes = jax.vmap(lambda situation: _largest(buckling(assembly, a, u, situation), 1))(
         situations
     )
-    return jnp.where(kappa == 0, jnp.inf, 1 / jnp.where(kappa == 0, 1, kappa))
+    return jnp.where(kappa == 0, jnp.inf, 1 / jnp.where(kappa == 0, 1, kappa))[:, 0], shapes[:, 0]

@@ -12,7 +12,7 @@ from jrqp.arrays import maximum
 from jrqp.compiling.capture import Captured, capture
 from jrqp.errors import ModelError
 from jrqp.mechanics.assembly import ByNode, Layout
-from jrqp.mechanics.modes import frequencies
+from jrqp.mechanics.modes import vibration_modes
 from jrqp.model.model import Model, leaves_of
 from jrqp.precision import float_type
 from jrqp.sqp.functions import Point, Smooth
@@ -105,7 +105,7 @@ def quantity(layout: Layout, x: Point, name: str, modes: int = 0) -> Array:
         "displacements": lambda: assembly.by_node(u),
         "stresses": stresses,
         "reactions": lambda: assembly.reactions(x.a, u),
-        "frequencies": lambda: frequencies(assembly, x.a, modes) if modes else jnp.zeros(0),
+        "frequencies": lambda: vibration_modes(assembly, x.a, modes)[0] if modes else jnp.zeros(0),
     }
     return ways[name]()
 

@@ -7,6 +7,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.arrays import take
+from jrqp.narrowing import loop
 from jrqp.precision import epsilon, tiny
 from jrqp.qp.basis import FREE, Basis, add, drop, factor_basis, pack
 from jrqp.status import Status
@@ -129,6 +130,7 @@ def solve_active_set(
     constraints: Constraints,
     basis: Basis,
     noise: Float[Array, ""] | float,
+    narrowing: bool = False,
 ) -> Outcome:
     """Minimise `cost`, starting from the working set of `basis`.
 
@@ -202,7 +204,7 @@ def solve_active_set(
         return _Search(outcome, *entry)
 
     start = _hold_working_set(cost, constraints, basis)
-    search = lax.while_loop(unfinished, iterate, most_violated(start, jnp.zeros(())))
+    search = loop(unfinished, iterate, most_violated(start, jnp.zeros(())), narrowing)
     outcome = search.outcome
     ended = jnp.where(outcome.iterations < cap, Status.CONVERGED, Status.ITERATION_LIMIT)
     status = jnp.where(outcome.status == Status.RUNNING, ended, outcome.status)

@@ -53,12 +53,14 @@ def factor_basis(
 
     The set is cut at its first constraint that depends on those before it.
     """
-    orthogonal, triangle = lapack.qr(inverse_root @ normals.T)
+    # The reflections act on both at once, so that Q is never formed.
+    both = lapack.triangular(jnp.hstack([inverse_root @ normals.T, inverse_root]))
+    triangle, turned = jnp.split(both, 2, axis=1)
     index = jnp.arange(len(slots))
     independent = (slots != FREE) & (jnp.abs(diagonal(triangle)) > negligible)
     held = index < jnp.min(jnp.where(independent, len(slots), index))
     triangle = jnp.where(held[None, :], triangle, jnp.eye(len(slots), dtype=triangle.dtype))
-    directions = lapack.solve_lower_transposed(triangle.T, orthogonal.T @ inverse_root)
+    directions = lapack.solve_lower_transposed(triangle.T, turned)
     return Basis(jnp.where(held, slots, FREE), directions)
 
 

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float
 
-from jrqp.arrays import split
+from jrqp.arrays import gram
 from jrqp.linalg import lapack
 from jrqp.precision import epsilon
 from jrqp.qp.active_set import lengths_along
@@ -47,22 +48,32 @@ def held_system_solver(
     Dependent rows are met in the least-squares sense and share their multiplier, so the answer
     stays finite, and is exact whenever they agree. Flat directions of H are left out likewise.
     """
-    m = len(rows)
     lengths = lengths_along(rows, 1)
     unit = rows / lengths[:, None]
-    left, values, right = lapack.svd(jnp.concatenate([unit, jnp.diag(on_bound.astype(unit.dtype))]))
-    spanned = values > epsilon() ** 0.4
-    inverse_values = jnp.where(spanned, 1 / values, 0)
-    null_space = jnp.where(spanned[:, None], 0, right)
+    # A GPU would run an SVD matrix by matrix. A second pass of the solve wins back what squaring loses.
+    squares, right = lapack.eigh(gram(unit) + jnp.diag(on_bound.astype(unit.dtype)))
+    spanned = squares > jnp.maximum(epsilon() ** 0.8, 16 * epsilon() * jnp.max(squares))
+    null_space = jnp.where(spanned[:, None], 0, right.T)
     curvatures, axes = lapack.eigh(null_space @ hessian @ null_space.T)
     curved = jnp.abs(curvatures) > epsilon() ** 0.8 * jnp.max(jnp.abs(hessian))
-    compliances = jnp.where(curved, 1 / curvatures, 0)
+    across = right.T, jnp.where(spanned, 1 / squares, 0)
+    along = axes.T @ null_space, jnp.where(curved, 1 / curvatures, 0)
+    return Partial(_solve_held, hessian, unit, lengths, on_bound, across, along)
 
-    def solve(p: Vector, r: PerRow, s: Vector) -> tuple[Vector, PerRow, Vector]:
-        x = (inverse_values * (jnp.concatenate([r / lengths, s]) @ left)) @ right
-        along_axes = (null_space @ (p - hessian @ x)) @ axes
-        x = x + (axes @ (compliances * along_axes)) @ null_space
-        of_rows, of_bounds = split(left @ (inverse_values * (right @ (p - hessian @ x))), m)
-        return x, of_rows / lengths, of_bounds
 
-    return solve
+def _solve_held(
+    hessian: Array, unit: Array, lengths: PerRow, on_bound: Array, across: tuple, along: tuple,
+    p: Vector, r: PerRow, s: Vector,
+) -> tuple[Vector, PerRow, Vector]:  # fmt: skip
+    def inverse(parts: tuple, vector: Vector) -> Vector:
+        found: Vector = (parts[1] * (parts[0] @ vector)) @ parts[0]
+        return found
+
+    def correct(x: Vector, pull: Vector) -> tuple[Vector, Vector]:
+        x += inverse(across, (r / lengths - unit @ x) @ unit + jnp.where(on_bound, s - x, 0))
+        rest = p - (unit @ pull) @ unit - jnp.where(on_bound, pull, 0)
+        x += inverse(along, rest - hessian @ x)
+        return x, pull + inverse(across, rest - hessian @ x)
+
+    x, pull = correct(*correct(jnp.zeros_like(p), jnp.zeros_like(p)))
+    return x, unit @ pull / lengths, jnp.where(on_bound, pull, 0)

@@ -1,21 +1,20 @@
-"""Designs and analyses as the plain data that `--json` prints, and analyses as tables."""
+"""Designs and analyses as the plain data that `--json` prints."""
 
 import math
 from collections.abc import Sequence
-from operator import itemgetter
 from typing import Any
 
-import jax
 import numpy as np
 
 from jrqp.design.analysis import Analysis
 from jrqp.design.result import Design
-from jrqp.design.summary import Table, governing, scopes
+from jrqp.design.summary import governing, scopes
 from jrqp.design.variables import sources_of
-from jrqp.mechanics.diagrams import FORCE_NAMES
+from jrqp.elements import BUILT_IN
+from jrqp.mechanics.diagrams import FORCE_NAMES, SHELL_FORCE_NAMES
 from jrqp.model.chosen import chosen_names, present_dimensions
 from jrqp.model.model import Model
-from jrqp.sqp.progress import step_cells, step_header
+from jrqp.report.tables import supported_nodes
 from jrqp.status import Status
 
 
@@ -108,7 +107,7 @@ def design_data(model: Model, design: Design, warnings: Sequence[str] = ()) -> d
 
 def analysis_data(model: Model, analysis: Analysis, warnings: Sequence[str] = ()) -> dict[str, Any]:
     """An analysis with NumPy leaves, as JSON data."""
-    held = _supported(model)
+    held = supported_nodes(model)
 
     def by_case(names: Sequence[str], values: Any) -> dict[str, Any]:
         return {
@@ -135,48 +134,30 @@ def analysis_data(model: Model, analysis: Analysis, warnings: Sequence[str] = ()
             for case, forces in zip(model.combinations, analysis.forces, strict=True)
         }
         data["sag"] = by_case(model.elements, analysis.sag)
+    if analysis.shell_forces is not None:
+        shells = [
+            e for b in model._topology.blocks if b.kind is BUILT_IN["shell"] for e in b.elements
+        ]
+        data["shell_forces"] = {
+            case: {model.elements[e]: _named(SHELL_FORCE_NAMES, forces[e]) for e in shells}
+            for case, forces in zip(model.combinations, analysis.shell_forces, strict=True)
+        }
     if analysis.buckling_factors is not None:
         data["buckling_factors"] = _named(_for_strength(model), analysis.buckling_factors)
-    if analysis.checks:
+    if analysis.checks and model._topology.codes:
         keys = ("group", "section", "utilization", "clause", "combination")
         data["checks"] = {
-            row[0]: dict(zip(keys, row[1:], strict=True)) for row in schedule(model, analysis)
+            row[0]: dict(zip(keys, row[1:], strict=True)) for row in _checks(model, analysis)
         }
         data["scope"] = scopes(model._topology)
     return data | ({"warnings": list(warnings)} if warnings else {})
-
-
-def _supported(model: Model) -> np.ndarray:
-    sprung = False if model.springs is None else np.asarray(model.springs).any(axis=1)
-    return np.flatnonzero(model._topology.supports.any(axis=1) | sprung)
 
 
 def _for_strength(model: Model) -> list[str]:
     return [model.combinations[place] for place in model._topology.strength]
 
 
-def history_table(design: Design) -> Table:
-    """The start and each step."""
-    assert design.history is not None
-    history, last = design.history, int(design.iterations)
-    points = [jax.tree.map(itemgetter(k), history) for k in range(last + 1)]
-    rows = [step_cells(k, point, points[k - 1] if k else None) for k, point in enumerate(points)]
-    return Table("Iterations", step_header("weight"), rows, range(7))
-
-
-def nodal_table(title: str, model: Model, values: Any, nodes: Sequence[int]) -> Table:
-    """A vector for each case and each of `nodes`. Rounding noise is shown as zero."""
-    directions, values = model._topology.directions, np.asarray(values)
-    values = np.where(np.abs(values) <= 1e-12 * np.abs(values).max(initial=0), 0, values)
-    rows = [
-        (case, model.nodes[n], *(f"{v:.6g}" for v in values[c, n]))
-        for c, case in enumerate(model.combinations)
-        for n in nodes
-    ]
-    return Table(title, ("case", "node", *directions), rows, range(2, 2 + len(directions)))
-
-
-def schedule(model: Model, analysis: Analysis) -> list[tuple[Any, ...]]:
+def _checks(model: Model, analysis: Analysis) -> list[tuple[Any, ...]]:
     """With a code: each member's name, group, section, utilisation, clause and combination."""
     topology = model._topology
     names = chosen_names(topology, topology.choices and present_dimensions(model))
@@ -194,72 +175,3 @@ def schedule(model: Model, analysis: Analysis) -> list[tuple[Any, ...]]:
             model.elements, model.element_groups, *figures, strict=True
         )
     ]
-
-
-def member_tables(model: Model, analysis: Analysis) -> list[Table]:
-    """What beams carry, and with a code how each member passes."""
-    if not analysis.checks:
-        return _force_tables(model, analysis)
-    rows = [(*row[:3], f"{row[3] or 0:.1%}", *row[4:]) for row in schedule(model, analysis)]
-    header = ("element", "group", "section", "used", "clause", "in")
-    return [*_force_tables(model, analysis), Table("Member schedule", header, rows, [3])]
-
-
-def _force_tables(model: Model, analysis: Analysis) -> list[Table]:
-    if analysis.forces is None or not model.combinations:
-        return []
-    largest = np.column_stack(
-        [
-            np.abs(analysis.forces).max(axis=(0, 2)),
-            np.abs(analysis.stresses).max(axis=0),
-            np.max(analysis.sag, axis=0),
-        ]
-    )
-    largest = np.where(largest <= 1e-12 * largest.max(axis=0), 0, largest)
-    header = ("element", *FORCE_NAMES[model._topology.axes], "stress", "sag")
-    rows = [
-        (name, *(f"{value:.5g}" for value in values))
-        for name, values in zip(model.elements, largest, strict=True)
-    ]
-    return [Table("Largest along each member", header, rows, range(1, len(header)))]
-
-
-def support_tables(model: Model, analysis: Analysis) -> list[Table]:
-    """The reactions, and any frequencies and buckling factors."""
-    held = _supported(model).tolist()
-    modes = [
-        (str(mode), f"{value:.7g}")
-        for mode, value in enumerate(np.asarray(analysis.frequencies), 1)
-    ]
-    tables = [
-        nodal_table("Reactions", model, analysis.reactions, held),
-        Table("Frequencies", ("mode", "Hz"), modes, [0, 1]),
-    ]
-    if analysis.buckling_factors is not None:
-        factors = zip(_for_strength(model), np.asarray(analysis.buckling_factors), strict=True)
-        rows = [(name, f"{factor:.6g}") for name, factor in factors]
-        tables.append(Table("Buckling", ("case", "least factor"), rows, [1]))
-    return [table for table in tables if table.rows]
-
-
-def analysis_tables(model: Model, analysis: Analysis) -> list[Table]:
-    """Everything that an analysis found."""
-    moving = np.flatnonzero(model._topology.free.any(axis=1)).tolist()
-    stresses = [
-        (name, *(f"{stress:.6g}" for stress in by_case), f"{used:.1%}")
-        for name, by_case, used in zip(
-            model.elements,
-            np.asarray(analysis.stresses).T,
-            np.asarray(analysis.utilization),
-            strict=True,
-        )
-    ]
-    header = ("element", *(f"case {case}" for case in model.combinations), "used")
-    static = [
-        nodal_table("Displacements", model, analysis.displacements, moving),
-        Table("Stresses", header, stresses, range(1, len(header))),
-        *member_tables(model, analysis),
-    ]
-    return [table for table in static if table.rows and model.combinations] + support_tables(
-        model, analysis
-    )

@@ -5,20 +5,31 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
-from mpl_toolkits.mplot3d.art3d import Line3DCollection
+from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from jrqp.elements import BUILT_IN
+from jrqp.elements.shell.facet import plane_axes
+from jrqp.errors import printable
+from jrqp.model.contents import Block
 from jrqp.model.model import Model
 
 INK, FAINT, LOAD = "#222222", "#b8b8b8", "#c2185b"
+# Up to this many elements and their nodes are named, and half as many in space.
+MOST_LABELS = 50
 
 
 class View:
     """Axes that show a model at `points`, drawn flat if its nodes all share one coordinate."""
 
-    def __init__(self, figure: Any, cell: Any, model: Model, points: np.ndarray) -> None:
+    def __init__(
+        self, figure: Any, cell: Any, model: Model, points: np.ndarray, kept: np.ndarray
+    ) -> None:
         self.model, self.topology, self.points = model, model._topology, points
         self.used = self.topology.used
+        owns = ((block, kept[block.elements]) for block in self.topology.blocks)
+        self.blocks = [
+            Block(b.name, b.kind, *(part[own] for part in b[2:])) for b, own in owns if own.any()
+        ]
         self.shown = shown_axes(model, points)
         self.extent = float(np.ptp(points[self.used], axis=0).max()) or 1.0
         self.spatial = len(self.shown) == 3
@@ -42,19 +53,21 @@ class View:
     def members(self, sizes: np.ndarray, values: np.ndarray, **colours: Any) -> Any:
         """Every element in the colour of its value. A line's width shows its size."""
         drawn = None
-        for block in self.topology.blocks:
+        for block in self.blocks:
             corners, own = self.points[block.nodes], sizes[block.elements]
-            if block.nodes.shape[1] > 2 and not self.spatial:
-                drawn = PolyCollection(
+            if block.nodes.shape[1] > 2:
+                drawn = (Poly3DCollection if self.spatial else PolyCollection)(
                     list(corners[..., self.shown]),
                     array=values[block.elements],
                     edgecolors="white",
                     linewidths=0.4,
                     **colours,
                 )
-                self.axes.add_collection(drawn)
+                self.axes.add_collection(drawn, autolim=False)
                 for centre, size in zip(
-                    corners.mean(axis=1), own if len(own) <= 80 else [], strict=False
+                    corners.mean(axis=1),
+                    own if len(own) <= 80 and not self.spatial else [],
+                    strict=False,
                 ):
                     box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
                     self.axes.text(
@@ -74,13 +87,37 @@ class View:
 
     def outline(self, moves: np.ndarray, along: np.ndarray | None, **style: Any) -> None:
         """The edges of every element, as its nodes move, or for a beam the stations `along` it."""
-        for block in self.topology.blocks:
+        for block in self.blocks:
             corners = self.points[block.nodes]
             if along is not None and block.kind is BUILT_IN["beam"]:
                 straight = np.linspace(corners[:, 0], corners[:, 1], along.shape[1], axis=1)
                 self.lines(straight + along[block.elements], **style)
             else:
                 self.lines(outlines(corners + moves[block.nodes, : self.topology.axes]), **style)
+
+    def labels(self) -> None:
+        """The names of the members and the nodes of a small model, and its links."""
+        if (links := self.topology.links) is not None:
+            pairs = np.concatenate([links.pairs, links.shares[:, 1:3], links.connectors])
+            if len(pairs := pairs[pairs[:, 1] < len(self.points)]):
+                self.lines(self.points[pairs], colors=FAINT, linewidths=0.6)
+        if sum(len(block.nodes) for block in self.blocks) * (1 + self.spatial) > MOST_LABELS:
+            return
+        style = {"fontsize": 7, "parse_math": False, "zorder": 7, "va": "center", "ha": "center"}
+        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.8}
+        for block in (block for block in self.blocks if block.nodes.shape[1] == 2):
+            # Off the middle, where diagonals cross.
+            for element, place in zip(
+                block.elements, self._along(block.elements, 0.36), strict=True
+            ):
+                self.axes.text(
+                    *place[self.shown], printable(self.model.elements[element]), bbox=box, **style
+                )
+        for node in np.unique(np.concatenate([block.nodes.ravel() for block in self.blocks])):
+            place = self.points[node, self.shown] + 0.022 * self.extent
+            self.axes.text(
+                *place, printable(self.model.nodes[node]), color=LOAD, style="italic", **style
+            )
 
     def supports(self) -> None:
         """A square for a clamp, a filled triangle for a pin, and an open one for a roller."""
@@ -124,6 +161,17 @@ class View:
             if model.line_loads is not None:
                 tips = self._along(np.arange(len(model.elements)), share)
                 spread.append((tips, np.tensordot(factors, model.line_loads, 1)))
+        if model.pressures is not None:
+            pressures = np.tensordot(factors, model.pressures, 1)
+            for block in (block for block in self.blocks if pressures[block.elements].any()):
+                some = slice(None, None, 1 + len(block.nodes) // 200)
+                corners = self.points[block.nodes[some]]
+                spread.append(
+                    (
+                        corners.mean(axis=1),
+                        pressures[block.elements[some], None] * plane_axes(corners)[:, 2],
+                    )
+                )
         if spread:
             tips, loads = map(np.concatenate, zip(*spread, strict=True))
             self._arrows(tips, loads, 0.05, to_tip=True)

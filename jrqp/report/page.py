@@ -1,68 +1,124 @@
-"""The report: one HTML page that needs no other file."""
+"""The report: one HTML page that needs no other file and no network."""
 
 import base64
 import html
 import io
+import json
 from collections.abc import Sequence
-
-from matplotlib.figure import Figure
+from importlib.resources import files
 
 from jrqp import __version__
-from jrqp.design.summary import Table
-from jrqp.model.model import Model
+from jrqp.design.table import Table
+from jrqp.errors import printable
+from jrqp.report import tables
+from jrqp.report.inputs import input_tables
+from jrqp.report.plots import draw
+from jrqp.report.results import Results
+from jrqp.report.scene import scene
 
 # Above this many elements a vector picture is slow to open.
 MOST_VECTOR_ELEMENTS = 2000
+PAGE_OF_ROWS = 200
+# A table with more rows than this has a filter; and if it is of the input, starts folded.
+FEW_ROWS = 30
 
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-h1 { font-size: 1.5rem; margin-bottom: .3rem }
-h2, caption { font-size: 1.1rem; font-weight: 600; text-align: left; margin: 1.2rem 0 .4rem; white-space: nowrap }
-img { width: 100%; margin-top: 1rem }
-main { display: flex; flex-wrap: wrap; gap: 0 3rem; align-items: flex-start }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
-th { border-bottom: 1.5px solid #222 }
-th, td { padding: .15rem .7rem }
-tbody tr:nth-child(even) { background: #f3f4f6 }
-footer { color: #666; font-size: 13px; margin-top: 2rem }
-"""
-
+# The browser itself then refuses any request. Plotly builds its shaders' code as it runs.
+_POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
+_CONTROLS = """<div id="controls">
+<label>Show <select id="show"></select></label>
+<label>in <select id="situation"></select></label>
+<label><select id="mode" aria-label="Mode"></select></label>
+<label>Scale <input id="scale" type="range" min="-1" max="1" step="0.1" value="0"></label>
+</div><div id="view"></div><p id="caption"></p>
+<p class="remark">Drag to turn, scroll to zoom, and point at a member for its name.</p>"""
 _CONVENTIONS = (
-    "Forces and displacements are positive along the global axes; moments and "
-    "rotations are positive counter-clockwise.",
-    "Reactions are the forces that the supports put on the structure.",
-    "Stress is positive in tension. A beam shows its largest fibre stress, and a membrane von Mises' stress.",
+    "Loads, reactions and displacements are positive along the global axes. Moments and rotations follow the "
+    "right hand. Reactions are the forces that the supports put on the structure.",
+    "Stress is positive in tension. A beam shows its largest fibre stress, and a membrane or a shell von Mises'.",
+    "A member's forces are along its own axes, x from its first node and y along its depth. Each is the value "
+    "along the member that is furthest from zero, so they need not act at one place.",
+    "A shell's forces are for a unit of width at its centre, with x along its first edge.",
     "Violation is the worst of use / allowed − 1. A saving is in weight, to first order.",
-    "Line width grows as the square root of a member's size. A square is a clamp, "
-    "a filled triangle a pin, and an open one a roller.",
+    "In the picture, line width grows as the square root of a member's size. A square is a clamp, a filled "
+    "triangle a pin, and an open one a roller.",
 )
 
 
-def page(model: Model, lines: Sequence[str], figure: Figure, tables: Sequence[Table]) -> str:
-    """The report, with every name from the model escaped."""
-    kind = "svg" if len(model.elements) <= MOST_VECTOR_ELEMENTS else "png"
-    picture = io.BytesIO()
-    figure.savefig(
+def _text(words: str) -> str:
+    return html.escape(printable(words))
+
+
+def _own(name: str) -> str:
+    return files("jrqp.report").joinpath(name).read_text("utf-8")
+
+
+def _table(table: Table, folded: bool = False) -> str:
+    (header, *rows), long = table.html_rows(), len(table.rows) > FEW_ROWS
+    rest = "".join(rows[PAGE_OF_ROWS:])
+    return "".join(
+        [
+            f'<details class="table"{"" if folded and long else " open"}>',
+            f"<summary>{_text(table.title)} {f'<span>{len(rows)} rows</span>' * long}</summary>",
+            f'<p class="remark">{_text(table.remark)}</p>' * bool(table.remark),
+            '<input type="search" placeholder="Filter" aria-label="Filter">' * long,
+            f'<div class="scrolls"><table><thead>{header}</thead><tbody>',
+            "\n".join(rows[:PAGE_OF_ROWS]),
+            "</tbody></table></div>",
+            f"<template>{rest}</template><button>Show more</button>" * bool(rest),
+            "</details>",
+        ]
+    )
+
+
+def _picture(results: Results) -> str:
+    kind, picture = (
+        "svg" if len(results.model.elements) <= MOST_VECTOR_ELEMENTS else "png",
+        io.BytesIO(),
+    )
+    draw(results, None).savefig(
         picture, format=kind, dpi=180, metadata={"Date": None} if kind == "svg" else None
     )
     source = f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(picture.getvalue()).decode()}"
-    title = html.escape(model.title or "Design report")
-    units = (
-        ", ".join(f"{quantity} in {unit}" for quantity, unit in model.units.items())
-        or "those of the model"
+    return (
+        f'<img alt="The structure, its loads, its deflection and the convergence" src="{source}">'
     )
+
+
+def page(results: Results, notes: Sequence[str] = ()) -> str:
+    """The report, with the `notes` from reading the model among its warnings. Every name is escaped."""
+    from plotly.offline import get_plotlyjs
+
+    title = _text(results.model.title or "Design report")
+    warned = [f"Warning: {line}." for line in results.warnings] + [
+        f"Note: {line}." for line in notes
+    ]
+    mood = "fails" if not results.passes else "warns" if results.warnings else "passes"
+    data = json.dumps(scene(results)).replace("<", "\\u003c")
+    unitless = "The model names no units, so all figures are in its own consistent ones."
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>{title}</title><style>{_STYLE}</style></head><body>",
-            f"<h1>{title}</h1>",
-            *(f"<p>{html.escape(line)}</p>" for line in lines),
-            f'<img alt="The structure, its deflected shape and the convergence" src="{source}">',
-            "<main>",
-            *(table.html() for table in tables),
-            "</main><h2>Units and sign conventions</h2><ul>",
-            *(f"<li>{html.escape(line)}</li>" for line in (f"Units: {units}.", *_CONVENTIONS)),
-            f"</ul><footer>Written by jrqp {__version__}.</footer></body></html>\n",
+            f"<title>{title}</title><style>{_own('page.css')}</style></head><body><h1>{title}</h1>",
+            f'<div id="verdict" class="{mood}">',
+            *(f"<p>{_text(line)}</p>" for line in (*results.verdict, *warned)),
+            "</div>",
+            f'<p class="remark">{unitless}</p>' * (not results.model.units),
+            *map(_table, tables.leading(results)),
+            f"<h2>The structure</h2>{_CONTROLS}{_picture(results)}",
+            "<h2>The input, as it was understood</h2>",
+            *(_table(table, folded=True) for table in input_tables(results.model)),
+            "<h2>Results</h2>" * bool(results.model.combinations),
+            *map(_table, tables.detailed(results)),
+            "<h2>Signs and conventions</h2><ul>",
+            *(f"<li>{html.escape(line)}</li>" for line in _CONVENTIONS),
+            f"</ul><footer>Written by jrqp {__version__}.</footer>",
+            f'<script type="application/json" id="scene">{data}</script>',
+            *(
+                f"<script>{code}</script>"
+                for code in (_own("tables.js"), get_plotlyjs(), _own("view.js"))
+            ),
+            "</body></html>\n",
         ]
     )

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.backend_bases import FigureCanvasBase
@@ -11,12 +10,13 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from jrqp.design.analysis import Analysis, analyze
+from jrqp.design.analysis import Analysis
 from jrqp.design.result import Design
 from jrqp.errors import ModelError, printable, suggest
 from jrqp.formats.files import written_whole
 from jrqp.model.model import Model
 from jrqp.report.drawing import FAINT, INK, LOAD, View, shown_axes
+from jrqp.report.results import Results
 
 BLUE = "#1f5fa8"
 # The largest displacement is drawn as this share of the structure's extent.
@@ -27,32 +27,30 @@ def plot(model: Model, design: Design | None = None, *, case: str | None = None)
     """Draw a design, or the model at its start. Save the matplotlib figure with `savefig`.
 
     Line width shows size, and colour how fully each member's allowable stress is used. The
-    convergence is drawn if the design has a history.
+    convergence is drawn if the design has a history. Members that have all but vanished are left out.
 
     Args:
         model: The structure.
         design: One design of it.
-        case: The load case or combination whose loads and deflection are shown. The default deflects the most.
+        case: The load case or combination whose loads and deflection are shown. By default, that which governs.
     """
-    if design is not None and np.ndim(design.weight):
-        raise ValueError(
-            "plot takes one design; pick a lane with jax.tree.map(lambda x: x[lane], designs)"
-        )
-    return draw(model, analyze(model, design, modes=0), design, case)
+    return draw(Results.of(model, design), case)
 
 
-def draw(model: Model, analysis: Analysis, design: Design | None, case: str | None) -> Figure:
-    """The figure for an analysis."""
-    topology, analysis, cases = model._topology, jax.device_get(analysis), model.combinations
+def draw(results: Results, case: str | None) -> Figure:
+    """The figure for some results."""
+    model, analysis, design = results.model, results.analysis, results.design
+    topology, cases, kept = model._topology, model.combinations, ~results.vanished
     points, moves = analysis.coordinates, np.nan_to_num(analysis.displacements)
     along = None if analysis.deflections is None else np.nan_to_num(analysis.deflections)
-    largest = np.linalg.norm(moves[..., : topology.axes], axis=2).max(axis=1)
+    nodes = np.concatenate([block.nodes[kept[block.elements]].ravel() for block in topology.blocks])
+    largest = np.linalg.norm(moves[:, nodes, : topology.axes], axis=2).max(axis=1)
     if along is not None:  # a beam may bend a lot between nodes that hardly move
-        largest = np.maximum(largest, np.linalg.norm(along, axis=3).max(axis=(1, 2)))
+        largest = np.maximum(largest, np.linalg.norm(along[:, kept], axis=3).max(axis=(1, 2)))
     if case is not None and case not in cases:
         raise ModelError(f"unknown load case {case!r}{suggest(case, cases)}")
-    shown = None if not cases else int(largest.argmax()) if case is None else cases.index(case)
-    history = None if design is None or design.history is None else jax.device_get(design.history)
+    shown = results.governing_situation if case is None else cases.index(case)
+    history = None if design is None else design.history
 
     spans = np.ptp(points[topology.used], axis=0)[shown_axes(model, points)]
     tallness = (
@@ -74,11 +72,9 @@ def draw(model: Model, analysis: Analysis, design: Design | None, case: str | No
         parse_math=False,
     )
 
-    panels = [View(rows[0], grid[place], model, points) for place in range(views)]
-    sizes = np.zeros(len(model.elements))
-    for block in topology.blocks:
-        sizes[block.elements] = analysis.sizes[block.groups]
-    _draw_members(panels, sizes * (1 if model.scale is None else np.asarray(model.scale)), analysis)
+    panels = [View(rows[0], grid[place], model, points, kept) for place in range(views)]
+    _draw_members(panels, results.sizes, analysis)
+    panels[0].labels()
     titles = ["Sizes and supports"]
     if shown is not None:
         panels[0].loads(shown)
@@ -87,9 +83,12 @@ def draw(model: Model, analysis: Analysis, design: Design | None, case: str | No
             panels[1], moves[shown], None if along is None else along[shown], float(largest[shown])
         )
         titles = [
-            f"Sizes, supports, and loads of case {name}",
+            f"Sizes, supports, and loads of case {name}"
+            + ", which governs" * (case is None and len(cases) > 1),
             f"Deflection × {factor:g} in case {name}: at most {largest[shown]:.3g} {length}",
         ]
+    if not kept.all():
+        titles[0] += f"\n{np.sum(~kept)} that have vanished to their least size are left out"
     for panel, title in zip(panels, titles, strict=True):
         panel.finish(title, panels)
     if history is not None:

@@ -6,22 +6,13 @@ from typing import Any
 import meshio
 import numpy as np
 
-from jrqp.design.analysis import Analysis
 from jrqp.errors import ModelError
 from jrqp.formats.files import written_whole
 from jrqp.mechanics.diagrams import SHELL_FORCE_NAMES
-from jrqp.model.model import Model
 from jrqp.model.supports import in_space
+from jrqp.report.results import Results
 
 _CELLS = {1: "vertex", 2: "line", 3: "triangle", 4: "quad"}
-
-
-def element_sizes(model: Model, analysis: Analysis) -> np.ndarray:
-    """The area or the thickness of each element."""
-    sizes = np.zeros(len(model.elements))
-    for block in model._topology.blocks:
-        sizes[block.elements] = analysis.sizes[block.groups]
-    return sizes * (1 if model.scale is None else np.asarray(model.scale))
 
 
 def _field(what: str, case: str) -> str:
@@ -31,16 +22,15 @@ def _field(what: str, case: str) -> str:
     )
 
 
-def write_vtu(model: Model, analysis: Analysis, path: Path) -> None:
-    """For an analysis with NumPy leaves. Nodes and elements are numbered from 0 in the model's order."""
-    topology, axes, sizes = model._topology, model._topology.axes, element_sizes(model, analysis)
-    surfaces, groups = np.zeros(len(sizes), bool), np.zeros(len(sizes), int)
+def write_vtu(results: Results, path: Path) -> None:
+    """Nodes, elements and groups are numbered from 0, in the model's order."""
+    model, analysis, topology = results.model, results.analysis, results.model._topology
+    axes, sizes, surfaces, groups = topology.axes, results.sizes, results.surfaces, results.groups
     for block in topology.blocks:
         if block.nodes.shape[1] not in _CELLS:
             raise ModelError(
                 f"{path}: a {block.name} of {block.nodes.shape[1]} nodes has no kind of cell"
             )
-        surfaces[block.elements], groups[block.elements] = block.nodes.shape[1] > 2, block.groups
     by_element: dict[str, Any] = {
         "element": np.arange(len(sizes)),
         "group": groups,

@@ -4,7 +4,7 @@ The cost is about one iteration, however many the solve took.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -63,7 +63,9 @@ def _held_conditions(
     # XLA selects float32 quickly, but sorts all of float64.
     chosen = jnp.arange(m) if count == m else lax.top_k(priority.astype(jnp.float32), count)[1]
 
-    def linearise() -> tuple[Array, ...]:
+    bounds = HeldBounds.find(x.a, bound_multipliers, program.lower, program.upper, near * scale)
+
+    def linearise() -> tuple[Any, ...]:
         local = program._replace(limits=program.limits.near(x))
         reduction = reduce(local, x, factor)
         hessian, _ = reduce_hessian(reduction, exact_curvature(local, reduction, root.multipliers))
@@ -73,12 +75,11 @@ def _held_conditions(
         active = priority[chosen] >= -near * jnp.linalg.norm(rows, axis=1)
         held = jnp.zeros(m, bool).at[chosen].set(active)
         scaled = hessian * jnp.outer(scale, scale)
-        return reduction.Z, scaled, jnp.where(active[:, None], rows, 0), active, held
+        solver = held_system_solver(scaled, jnp.where(active[:, None], rows, 0), bounds.either)
+        return reduction.Z, solver, active, held
 
-    Z, hessian, rows, active, held = as_kernel(linearise, fused)
+    Z, solve_held, active, held = as_kernel(linearise, fused)
     counted = held.at[second].set(True)
-    bounds = HeldBounds.find(x.a, bound_multipliers, program.lower, program.upper, near * scale)
-    solve_held = held_system_solver(hessian, rows, bounds.either)
 
     def residual(root: Root, program: Program) -> Root:
         x, (mu, moving_eta, of_bounds) = root

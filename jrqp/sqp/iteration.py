@@ -247,6 +247,7 @@ def _move(program: Program, state: State, plan: _Plan) -> State:
         plan.units,
         memory.restoring,
         plan.program.limits.hints(x),
+        state._options.narrowing,
     )
     length = jnp.where(plan.sound, found.length, 0)
     # With no step to take, u returns to the equations; from a broken point, x steps back.

@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jrqp.arrays import select
+from jrqp.narrowing import loop
 from jrqp.precision import epsilon
 from jrqp.sqp.functions import Point
 from jrqp.sqp.problem import Program
@@ -54,6 +54,7 @@ def search(
     units: Units,
     restoring: Bool[Array, ""],
     hints: Any,
+    narrowing: bool,
 ) -> Search:
     """Backtrack until the merit Ψ falls or, soon after the best point so far, the Lagrangian does.
 
@@ -99,8 +100,8 @@ def search(
         return jnp.where(accepted, length, shorter), accepted, levels.f, lagrangian_rise, found
 
     start = (jnp.ones(()), jnp.array(False), here.f, jnp.zeros(()), hints)
-    length, accepted, objective, lagrangian_rise, found = lax.while_loop(
-        lambda carry: ~carry[1] & (carry[0] > SHORTEST_STEP), try_shorter, start
+    length, accepted, objective, lagrangian_rise, found = loop(
+        lambda carry: ~carry[1] & (carry[0] > SHORTEST_STEP), try_shorter, start, narrowing
     )
     forecast = length * (descent - xi * pull_here)
     return Search(

@@ -7,10 +7,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Bool, Int
 
 from jrqp.compiling.program import Compiled, compiled
+from jrqp.narrowing import loop
 from jrqp.sqp.iteration import iterate
 from jrqp.sqp.problem import Posed, Program
 from jrqp.sqp.solution import History, history_entry
@@ -42,7 +42,7 @@ def run(
 
     blank = history_entry(state, state) if length else None
     record = jax.tree.map(lambda e: jnp.full((length, *e.shape), jnp.nan), blank)
-    return lax.while_loop(unfinished, one_step, (state, record))
+    return loop(unfinished, one_step, (state, record), state._options.narrowing)
 
 
 @compiled

@@ -4,8 +4,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jrqp.arrays import diagonal
+from jrqp.arrays import diagonal, gram
 from jrqp.linalg import lapack
+from jrqp.narrowing import loop, unless
 from jrqp.precision import epsilon
 from jrqp.sqp.functions import Curvature, sum_curvatures
 from jrqp.sqp.problem import Program
@@ -35,20 +36,19 @@ def exact_curvature(
 
 
 def make_definite(
-    hessian: Square, normals: Float[Array, "rows a"], pi: Scalar, kkt: Scalar
+    hessian: Square, normals: Float[Array, "rows a"], pi: Scalar, kkt: Scalar, narrowing: bool
 ) -> tuple[Square, Square, Bool[Array, ""]]:
     """A positive definite stand-in B for Ĥ + πI, R with RᵀR = B⁻¹, and whether Cholesky gave them.
 
-    All are in scaled variables. Near a solution, curvature is added along the `normals` of the working set
-    until Cholesky
-    succeeds. That leaves the step Newton's while the set holds. Further out it would slow the
-    release of a constraint, so there negative eigenvalues are mirrored instead.
+    All are in scaled variables. Near a solution, curvature is added along the `normals` of the working
+    set until Cholesky succeeds. That leaves the step Newton's while the set holds. Further out it
+    would slow the release of a constraint, so there negative eigenvalues are mirrored instead.
     """
     identity = jnp.eye(len(hessian))
     hessian = (hessian + hessian.T) / 2
     # The floor bounds steps along flat directions, and shrinks fast enough to keep Newton's rate.
     floor = jnp.clip(0.01 * kkt, epsilon() ** 0.55, 1e-3)
-    across = jnp.where(kkt < NEAR, normals.T @ normals, 0)
+    across = jnp.where(kkt < NEAR, gram(normals), 0)
     stiffest = jnp.where(kkt < NEAR, STIFFEST, 1)
 
     def stiffen(carry: tuple) -> tuple:
@@ -61,12 +61,13 @@ def make_definite(
         values = jnp.abs(values) + floor + pi
         return (vectors * values[None, :]) @ vectors.T, vectors.T * lax.rsqrt(values)[:, None]
 
-    _, matrix, lower, definite = lax.while_loop(
+    _, matrix, lower, definite = loop(
         lambda carry: ~carry[3] & (carry[0] <= stiffest),
         stiffen,
         (jnp.ones(()), hessian, hessian, jnp.array(False)),
+        narrowing,
     )
-    stand_in, root = lax.cond(
-        definite, lambda: (matrix, lapack.solve_lower(lower, identity)), mirror
+    stand_in, root = unless(
+        definite, lambda: (matrix, lapack.solve_lower(lower, identity)), mirror, narrowing
     )
     return stand_in, root, definite

@@ -6,14 +6,15 @@ from contextlib import contextmanager
 from typing import TextIO
 
 from jrqp.compiling.executable import announcing
+from jrqp.errors import printable
 from jrqp.sqp.solution import History
 
 Show = Callable[[int, History], None]
 
-_WIDTHS = (6, 13, 9, 7, 6, 7, 7)
+_WIDTHS = (6, 14, 9, 7, 6, 7, 7)
 
 
-def step_cells(step: int, point: History, arrival: History | None) -> tuple[str, ...]:
+def _cells(step: int, point: History, arrival: History | None) -> tuple[str, ...]:
     """The figures of one point, and of the step that led to it."""
     taken = ("",) * 3 if arrival is None else (arrival.step_length, arrival.pi, arrival.xi)
     return (
@@ -25,24 +26,19 @@ def step_cells(step: int, point: History, arrival: History | None) -> tuple[str,
     )
 
 
-def step_header(objective: str) -> tuple[str, ...]:
-    """The names of those figures."""
-    return ("step", objective, "violation", "KKT", "length", "pi", "xi")
-
-
-def step_printer(stream: TextIO, objective: str) -> Show:
-    """A function that prints a table of steps as they end."""
+def step_printer(stream: TextIO, objective: str, whole: bool = True) -> Show:
+    """A function that prints a table of steps as they end; unless `whole`, without the method's own figures."""
     last: list[History] = []
 
     def line(cells: tuple[str, ...]) -> None:
-        row = "  ".join(cell.rjust(width) for cell, width in zip(cells, _WIDTHS, strict=True))
+        row = "  ".join(map(str.rjust, cells[: None if whole else 4], _WIDTHS))
         print(row.rstrip(), file=stream, flush=True)
 
     def show(step: int, entry: History) -> None:
         if not step:
             print("Iterations", file=stream)
-            line(step_header(objective))
-        line(step_cells(step, entry, last[0] if step else None))
+            line(("step", printable(objective), "violation", "KKT", "length", "pi", "xi"))
+        line(_cells(step, entry, last[0] if step else None))
         last[:] = [entry]
 
     return show

@@ -29,6 +29,8 @@ class Options:
     method: Method = field(metadata={"static": True})
     qp_rows: int | None = field(metadata={"static": True})
     pairs: int = field(metadata={"static": True})  # the most that BFGS remembers
+    # Whether it is meant for lanes side by side, so that its loops narrow under `vmap`.
+    narrowing: bool = field(default=False, metadata={"static": True})
 
     @classmethod
     def read(
@@ -52,6 +54,7 @@ class Options:
             method,
             qp_rows,
             max(1, min(MOST_PAIRS, max_iterations)) if method == "bfgs" else 0,
+            jax.default_backend() != "cpu",
         )
 
 

@@ -88,7 +88,9 @@ def propose(
         scaled = hessian * jnp.outer(units.a, units.a) / units.f
         newton = options.method == "newton"
         stiffened = constraints.normals(guess)[:, :n] if newton else jnp.zeros((0, n))
-        definite, inverse_root, convex = make_definite(scaled, stiffened, pi, last_kkt)
+        definite, inverse_root, convex = make_definite(
+            scaled, stiffened, pi, last_kkt, options.narrowing
+        )
         reward = jnp.where(memory.restoring, 1, XI_REWARD)
         stiffness = reward / 10
         cost = Quadratic(
@@ -104,7 +106,7 @@ def propose(
         columns = jnp.vstack([program.limits.reduced(x, Z).T * units.a[:, None], give[None, :]])
         constraints = Constraints.make(columns, False, room + give, lower, upper)
         cost, basis, convex = factor(constraints, memory.working_set)
-        outcome = solve_active_set(cost, constraints, basis, noise)
+        outcome = solve_active_set(cost, constraints, basis, noise, options.narrowing)
         lengths = constraints.lengths
     else:
         held = screening.Selection.holding(memory.working_set, m)
@@ -113,7 +115,9 @@ def propose(
 
         def solve(selection: screening.Selection, basis: Basis) -> tuple[Outcome, Array]:
             constraints = screen(selection.chosen)
-            return solve_active_set(cost, constraints, basis, noise), constraints.lengths
+            return solve_active_set(
+                cost, constraints, basis, noise, options.narrowing
+            ), constraints.lengths
 
         def excess_after(step: Float[Array, "a+1"]) -> Float[Array, "limits"]:
             change = step[:n] * units.a

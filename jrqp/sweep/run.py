@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import signal
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -80,7 +82,7 @@ def sweep(
             _block_length(model, options, table.length, cluster),
             cluster.processes if cluster else 1,
         )
-        for block, (labels, numbers) in enumerate(table.blocks(length)):
+        for block, (labels, numbers) in _until_terminated(enumerate(table.blocks(length))):
             start = block * length
             pending = np.flatnonzero(~results.done[start : start + length])
             if len(pending) and block % processes == (cluster.process if cluster else 0):
@@ -96,6 +98,26 @@ def sweep(
         if cluster is not None:
             jax.distributed.shutdown()
         return results.finish() if leads else None
+
+
+class Terminated(BaseException):
+    """The sweep got SIGTERM, and stopped with every finished row written."""
+
+
+def _until_terminated(blocks: Iterator[Any]) -> Iterator[Any]:
+    """The blocks. SIGTERM abandons the present one. At any other time it ends the process at once."""
+
+    def stop(*_: Any) -> None:
+        raise Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield from blocks
+        return
+    before = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield from blocks
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _rows(numbers: np.ndarray, labels: list[str] | None, designs: Any) -> Iterator[list[Any]]:
@@ -135,6 +157,8 @@ def _block_length(model: Model, options: dict[str, Any], rows: int, cluster: Clu
 def _join(cluster: Cluster) -> None:
     # Rows are independent, so no collective is needed, and no port is opened for one.
     jax.config.update("jax_cpu_collectives_implementation", None)
+    # That service would take SIGTERM for itself, and ignore it.
+    jax.config.update("jax_enable_preemption_service", False)
     jax.distributed.initialize(
         coordinator_address=cluster.coordinator,
         num_processes=cluster.processes,

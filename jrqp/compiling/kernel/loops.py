@@ -97,17 +97,24 @@ def _reflection(vector: Float[Array, "n"], i: Index) -> tuple[Float[Array, "n"],
     return jnp.where(index == i, head + length, tail), weight
 
 
-def qr(matrix: Square) -> tuple[Square, Square]:
-    """Householder's reflections, applied to the matrix and the identity side by side."""
+def triangular(matrix: Float[Array, "n k"]) -> Float[Array, "n k"]:
+    """The R of QR for k ≥ n, by Householder's reflections."""
+    n, width = matrix.shape
+
+    def reflect(i: Index, rows: Float[Array, "n width"]) -> Float[Array, "n width"]:
+        normal, weight = _reflection(get(rows, i, axis=1), i)
+        return rows - jnp.outer(normal * weight, normal @ rows)
+
+    return jnp.triu(
+        repeat(n - 1, reflect, jnp.pad(matrix, ((0, 0), (0, -width % SIMD))))[:, :width]
+    )
+
+
+def qr(matrix: Float[Array, "n k"]) -> tuple[Square, Float[Array, "n k"]]:
+    """Q comes from a loop of its own, which XLA drops where it is not used."""
     n = len(matrix)
-
-    def reflect(i: Index, both: Float[Array, "n width"]) -> Float[Array, "n width"]:
-        normal, weight = _reflection(get(both, i, axis=1), i)
-        return both - jnp.outer(normal * weight, normal @ both)
-
-    identity = jnp.eye(n, n + -2 * n % SIMD, dtype=matrix.dtype)
-    both = repeat(n - 1, reflect, jnp.hstack([matrix, identity]))
-    return both[:, n : 2 * n].T, jnp.triu(both[:, :n])
+    both = triangular(jnp.hstack([matrix[:, :n], jnp.eye(n, dtype=matrix.dtype)]))
+    return both[:, n:].T, triangular(matrix)
 
 
 def eigh(matrix: Square) -> tuple[Square, Float[Array, "n"]]:

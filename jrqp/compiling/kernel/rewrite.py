@@ -61,7 +61,13 @@ def _fits(equation: JaxprEqn) -> bool:
             shape = arrays[0].shape
             largest = LARGEST_ROTATED if name in ("qr", "eigh") else LARGEST_FACTOR
             usual = all(params.get(key, value) == value for key, value in _USUAL_FORM.items())
-            return usual and len(shape) == 2 and 0 < shape[0] == shape[1] <= largest
+            widest = shape[0] * (2 if name == "qr" else 1)
+            return (
+                usual
+                and len(shape) == 2
+                and 0 < shape[0] <= min(largest, shape[1])
+                and shape[1] <= widest
+            )
         case "dot_general":
             (summed, _), (batch, _) = params["dimension_numbers"]
             length = math.prod(arrays[0].shape[axis] for axis in summed)

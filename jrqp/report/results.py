@@ -1,0 +1,251 @@
+"""`Results`: a design or an analysis, with all that the pictures, the tables and the files are made from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jrqp.compiling.program import known_values
+from jrqp.design.analysis import Analysis, analyze_at
+from jrqp.design.cautions import cautions
+from jrqp.design.result import Design
+from jrqp.design.summary import scopes, verdict
+from jrqp.design.table import heading, unit_of
+from jrqp.design.variables import read_variables, with_sections
+from jrqp.model.model import Model, displacement_range
+from jrqp.model.supports import node_frames
+from jrqp.model.targets import targets, targets_in_block
+
+# A limit that is used this much holds the design.
+FULLY = 0.995
+# A member at its least size has vanished if that is below this share of the largest of its kind.
+VANISHED = 0.02
+
+
+class Use(NamedTuple):
+    """One limit other than on strength, beside its value. A frequency has no situation."""
+
+    limit: str
+    place: str
+    situation: int | None
+    value: float
+    allowed: float
+    unit: str
+    share: float
+
+
+@dataclass(frozen=True)
+class Results:
+    """With NumPy leaves. The model has the sections that the design chose."""
+
+    model: Model
+    a: np.ndarray
+    analysis: Analysis
+    design: Design | None = None
+    found_frequencies: Any = None  # all from the first, if the analysis shows only a range
+
+    @classmethod
+    def of(cls, model: Model, design: Design | None, modes: int | None = None) -> "Results":
+        """Those of a design, or of the model at its start. By default the limited modes are found."""
+        if design is not None and np.ndim(design.weight):
+            raise ValueError(
+                "this takes one design; pick a lane with jax.tree.map(lambda x: x[lane], designs)"
+            )
+        model, design = known_values((with_sections(model, design, None)[0], design))
+        a = np.asarray(read_variables(model, design, None))
+        modes = max(model._topology.frequency_modes, default=0) if modes is None else modes
+        return cls(model, a, jax.device_get(analyze_at(model, a, modes, detailed=True)), design)  # type: ignore[arg-type]
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Those on a converged design, or on an analysis."""
+        if self.design is not None and not self.design.converged:
+            return []
+        return cautions(self.model, self.a, self.analysis)  # type: ignore[arg-type]
+
+    @property
+    def passes(self) -> bool:
+        """Whether it converged, or for an analysis whether it meets every limit."""
+        return bool(
+            self.analysis.violation <= 1e-6 if self.design is None else self.design.converged
+        )
+
+    @property
+    def verdict(self) -> list[str]:
+        """In a few sentences."""
+        if self.design is not None:
+            return verdict(self.design)
+        weight = f"Weight {self.analysis.weight:.7g} {self.model.units.get('weight', '')}".rstrip()
+        limited = bool(self.uses) or self.analysis.utilization.any()
+        outcome = "Every limit is met." if limited else "Nothing is limited."
+        outcome = (
+            outcome
+            if self.passes
+            else f"The worst limit is exceeded by {self.analysis.violation:.2%}."
+        )
+        return [
+            f"{weight}, violation {self.analysis.violation:.3g}. {outcome}",
+            *scopes(self.model._topology),
+        ]
+
+    def heading(self, name: str, unit: str) -> str:
+        """With the model's own unit."""
+        return heading(name, unit, self.model.units)
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        """The place of each element's group."""
+        return self.by_element(lambda block: block.groups).astype(int)
+
+    def by_element(self, of_block: Any) -> np.ndarray:
+        """A function's values for each block, in the order of the file."""
+        values = np.zeros(len(self.model.elements))
+        for block in self.model._topology.blocks:
+            values[block.elements] = of_block(block)
+        return values
+
+    @cached_property
+    def surfaces(self) -> np.ndarray:
+        """Whether each element's size is a thickness."""
+        return self.by_element(lambda block: block.nodes.shape[1] > 2) > 0
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The area or the thickness of each element."""
+        return np.asarray(
+            self.analysis.sizes[self.groups] * (1 if self.model.scale is None else self.model.scale)
+        )
+
+    @cached_property
+    def vanished(self) -> np.ndarray:
+        """Whether each element is a bar or a beam that the design has all but removed."""
+        model, lines = self.model, ~self.surfaces
+        least = (self.analysis.sizes <= model.lower * (1 + 1e-6)) & (model.lower < model.upper)
+        slight = self.sizes < VANISHED * self.sizes[lines].max(initial=0)
+        holds = self.analysis.utilization <= 1 + 1e-6
+        return np.asarray(lines & least[self.groups] & slight & holds & (self.design is not None))
+
+    @cached_property
+    def usage(self) -> np.ndarray:
+        """(situation, element): how much of its strength is used; zero in service."""
+        usage = np.zeros(self.analysis.stresses.shape)
+        if (found := self.analysis._details.usage) is not None:
+            usage[list(self.model._topology.strength)] = found[:, : usage.shape[1]]
+        return usage
+
+    @cached_property
+    def governing_situation(self) -> int | None:
+        """That in which a limit is used most; of those that tie, the one with most such limits."""
+        if not len(self.usage):
+            return None
+        shares = [list(row) for row in np.nan_to_num(self.usage)]
+        for use in (use for use in self.uses if use.situation is not None):
+            shares[use.situation or 0].append(use.share)
+        most = max(map(max, shares))
+        moves = np.nan_to_num(
+            np.abs(self.analysis.displacements[..., : self.model._topology.axes])
+        ).max(axis=(1, 2))
+        counts = [int(np.sum(np.array(own) > FULLY * most)) for own in shares]
+        return max(range(len(shares)), key=lambda place: (counts[place], moves[place]))
+
+    @cached_property
+    def uses(self) -> list[Use]:
+        """Each limit on a displacement, a drift, a deflection, a frequency or buckling, where it is worst."""
+        model, analysis, found = (
+            self.model,
+            self.analysis,
+            [*self._displacements(), *self._ratios()],
+        )
+        frequencies = (
+            analysis.frequencies if self.found_frequencies is None else self.found_frequencies
+        )
+        for entry, mode in enumerate(model._topology.frequency_modes):
+            for side, leaf in (("min", model.min_frequency), ("max", model.max_frequency)):
+                if leaf is not None and 0 < leaf[entry] < np.inf and mode <= len(frequencies):
+                    value, allowed = float(frequencies[mode - 1]), float(leaf[entry])
+                    share = (allowed / value) ** (1 if side == "min" else -1)
+                    found.append(
+                        Use(
+                            f"{side} frequency of mode {mode}",
+                            "",
+                            None,
+                            value,
+                            allowed,
+                            "Hz",
+                            share,
+                        )
+                    )
+        if model.min_buckling is not None:
+            least = float(model.min_buckling)
+            for place, factor in zip(
+                model._topology.strength, analysis.buckling_factors.tolist(), strict=True
+            ):
+                found.append(Use("buckling factor", "", place, factor, least, "", least / factor))
+        return found
+
+    def _worst(self, rows: np.ndarray, values: Any, allowed: Any, shares: Any) -> Any:
+        """Of the targets with one entry, place and direction: the one that is used most."""
+        order = np.argsort(-np.nan_to_num(shares), kind="stable")
+        kept = order[np.unique(rows[order][:, [0, 2, 3]], axis=0, return_index=True)[1]]
+        return zip(
+            *(column[kept].tolist() for column in (rows, values, allowed, shares)), strict=True
+        )
+
+    def _displacements(self) -> list[Use]:
+        model, topology = self.model, self.model._topology
+        entry, situation, node, way = (rows := targets(topology, "displacement")).T
+        moves = self.analysis.displacements
+        values = moves[situation, node, way]
+        if (frames := node_frames(model, moves.shape[2])) is not None:
+            own = np.array(topology.column("limits.displacement.[displacement].own_axes"), bool)[
+                entry
+            ]
+            values = np.where(
+                own, np.sum(moves[situation, node] * frames[node, :, way], axis=1), values
+            )
+        low, high = (side[entry] for side in displacement_range(model))
+        with np.errstate(all="ignore"):
+            around = (low < 0) & (high > 0)
+            allowed = np.where(
+                np.where(around, values >= 0, high - values < values - low), high, low
+            )
+            shares = np.where(
+                around, values / allowed, np.abs(2 * values - low - high) / (high - low)
+            )
+        return [
+            Use(
+                f"displacement limit {e + 1}", f"node {model.nodes[n]} in {topology.directions[w]}", s, value, most,
+                unit_of("length" if w < topology.axes else "angle", model.units), share,
+            )
+            for (e, s, n, w), value, most, share in self._worst(rows, values, allowed, shares)
+        ]  # fmt: skip
+
+    def _ratios(self) -> list[Use]:
+        model, topology, found = self.model, self.model._topology, []
+        for limit in (limit for limit in ("drift", "deflection") if topology.length(limit)):
+            for place, block in enumerate(topology.blocks):
+                entry, situation, element, way = (
+                    rows := targets_in_block(topology, limit, place)
+                ).T
+                if not len(rows):
+                    continue
+                first, second = block.nodes[element].T
+                moves, points = self.analysis.displacements, self.analysis.coordinates
+                values = np.abs(moves[situation, second, way] - moves[situation, first, way])
+                if limit == "deflection":
+                    values = self.analysis.sag[situation, block.elements[element]]
+                lengths = np.linalg.norm(points[second] - points[first], axis=1)
+                allowed = lengths / getattr(model, f"{limit}_ratio")[entry]
+                for (e, s, k, w), *figures, share in self._worst(
+                    rows, values, allowed, values / allowed
+                ):
+                    where = f"element {model.elements[block.elements[k]]}" + f" in {'xyz'[w]}" * (
+                        limit == "drift"
+                    )
+                    unit = unit_of("length", model.units)
+                    found.append(
+                        Use(f"{limit} limit {e + 1}", where, s, figures[0], figures[1], unit, share)
+                    )
+        return found
