@@ -61,6 +61,88 @@ def roof(bays: int, zones: int) -> dict[str, Any]:
     }
 
 
+def _bars(pairs: list[tuple[str, Any, Any]], bounds: dict[str, float]) -> dict[str, Any]:
+    """The groups and the elements, from each bar's group and ends."""
+    return {
+        "groups": {group: {"material": "metal", **bounds} for group, _, _ in pairs},
+        "elements": {
+            str(number): {"type": "bar", "nodes": [str(first), str(second)], "group": group}
+            for number, (group, first, second) in enumerate(pairs, 1)
+        },
+    }
+
+
+def dome(sectors: int = 30, rings: int = 7) -> dict[str, Any]:
+    """A double-layer dome of equal sectors with 100 kg at each node, under two least frequencies."""
+
+    def point(layer: int, ring: int, sector: int) -> list[float]:
+        radius = 1 + 12 * (ring + layer / 2) / (rings - 1)
+        angle = 2 * np.pi * (sector + layer / 2) / sectors
+        return [
+            radius * np.cos(angle),
+            radius * np.sin(angle),
+            4.5 * (1 - (radius / 13) ** 2) - layer,
+        ]
+
+    nodes = {
+        (layer, ring, sector): point(layer, ring, sector)
+        for layer in (0, 1) for ring in range(rings - layer) for sector in range(sectors)
+    }  # fmt: skip
+    steps = [(0, 1, 0), (0, 0, 1), (-1, 0, 0), (-1, 1, 0), (-1, 0, 1), (-1, 1, 1)]
+    bars = [
+        (f"{node[0]}/{node[1]}/{kind}", node, other)
+        for node in nodes
+        for kind, (up, out, around) in enumerate(steps)
+        if (other := (node[0] + up, node[1] + out, (node[2] + around) % sectors)) in nodes
+        and node[1] < rings - 1
+    ]
+    return {
+        "format": "jrqp/1",
+        "title": f"Double-layer dome of {len(bars)} bars",
+        "units": {"length": "m", "force": "N", "weight": "kg"},
+        "materials": {"metal": {"E": 2e11, "density": 7850}},
+        "nodes": {str(node): place for node, place in nodes.items()},
+        "supports": {str(node): ["x", "y", "z"] for node in nodes if node[1] == rings - 1},
+        "masses": {str(node): 100.0 for node in nodes if node[1] < rings - 1},
+        **_bars(bars, {"min": 1e-4, "max": 1e-2, "start": 1e-3}),
+        "limits": {"frequency": [{"mode": 1, "min": 7}, {"mode": 3, "min": 9}]},
+    }
+
+
+def tower(storeys: int = 30, sides: int = 8) -> dict[str, Any]:
+    """A tapering braced tube in wind, with four sizes for each two storeys, in newtons and metres."""
+    nodes = {
+        (level, side): [*(8 - 6 * level / storeys) * np.array([np.cos(angle), np.sin(angle)]), 3.5 * level]
+        for level in range(storeys + 1)
+        for side, angle in enumerate(2 * np.pi * np.arange(sides) / sides)
+    }  # fmt: skip
+    steps = [("ring", 0, 1), ("floor", 0, 2), ("leg", -1, 0), ("brace", -1, 1), ("brace", -1, -1)]
+    bars = [
+        (f"{kind} {(level - 1) // 2}", (level, side), (level + down, (side + around) % sides))
+        for level, side in nodes
+        for kind, down, around in steps
+        if level and (kind != "floor" or side % 2)
+    ]
+    top = [str((storeys, side)) for side in range(sides)]
+    return {
+        "format": "jrqp/1",
+        "title": f"Tower of {len(bars)} bars",
+        "units": {"length": "m", "force": "N", "weight": "kg"},
+        "materials": {
+            "metal": {"E": 2.1e11, "density": 7850, "tension": 1.6e8, "compression": 1.6e8}
+        },
+        "nodes": {str(node): place for node, place in nodes.items()},
+        "supports": {str((0, side)): ["x", "y", "z"] for side in range(sides)},
+        **_bars(bars, {"min": 3e-4, "max": 0.1, "start": 1e-2}),
+        "load_cases": {
+            "wind": {"forces": {str(node): [6e3, 4e3, -2e4] for node in nodes if node[0]}}
+        },
+        "limits": {
+            "displacement": [{"nodes": top, "directions": ["x", "y"], "max": 3.5 * storeys / 400}]
+        },
+    }
+
+
 def scattered(random: np.random.Generator) -> dict[str, Any]:
     """A plane truss of 8 to 20 nodes at random places, joined by Delaunay's rule, with a size for each bar."""
     columns = random.integers(4, 11)

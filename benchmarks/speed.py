@@ -1,6 +1,6 @@
 """jrqp beside its peers, on the same problems in the same run. A time counts only if the answers are right.
 
-With no argument every part runs, which takes about ten minutes.
+With no argument every part runs, which takes about a quarter of an hour.
 """
 
 import argparse
@@ -19,15 +19,18 @@ import jax
 import numpy as np
 
 import jrqp
-from benchmarks.models import roof
+from benchmarks.models import dome, roof, tower
 from benchmarks.peers import PEERS, ipopt
 from benchmarks.truss import Truss, gallery_document
 from benchmarks.variants import varied_loads
+from benchmarks.vibration import Vibrating
+from jrqp.compiling.executable import OPTIMISING_COST
 from jrqp.design.lanes import SPECIALISE_FROM
 from jrqp.linalg.threads import cores
 
 TRUSSES = ("truss10", "truss25", "truss72")
 BATCH = 4096
+SHORT_BATCH = 32
 ROUNDS = 5
 FEASIBLE = 1e-6
 # The ten-bar truss has two optima 0.3% apart, and either is a right answer.
@@ -109,6 +112,47 @@ def small_trusses() -> None:
             f"and pays off from {compile_time / (peer - each['batch']):.0f} designs",
             flush=True,
         )
+
+
+def _medians(runs: dict[str, Callable[[], Any]]) -> tuple[dict[str, float], dict[str, Any]]:
+    """The seconds and the answers of runs that alternate, once jrqp's code has been optimised."""
+    first, _ = timed(runs["jrqp"])
+    while (first := first - timed(runs["jrqp"])[0] / (2 * OPTIMISING_COST)) > 0:
+        pass
+    rounds = [{label: timed(run) for label, run in runs.items()} for _ in range(3)]
+    seconds = {label: float(np.median([r[label][0] for r in rounds])) for label in runs}
+    return seconds, {label: np.asarray(found) for label, (_, found) in rounds[0].items()}
+
+
+def middle_sizes() -> None:
+    """Short batches of trusses with hundreds of bars, against the two SLSQPs. The other peers are slower."""
+    for document in (gallery_document("truss200"), tower()):
+        model, truss = jrqp.load(document), Truss(document)
+        loads = varied_loads(model, SHORT_BATCH)
+        runs = {"jrqp": lambda m=model, f=loads: jrqp.optimize_batch(m, {"forces": f}).sizes}
+        runs |= {n: partial(one_by_one, PEERS[n](truss), loads[:2]) for n in PEERS if "SLSQP" in n}
+        seconds, sizes = _medians(runs)
+        right = {n: share_right(truss, loads, sizes[n], sizes["jrqp"] @ truss.cost) for n in runs}
+        each = {label: seconds[label] / len(sizes[label]) for label in runs}
+        assert right.pop("jrqp") == 1
+        peer = min((each[label] for label in right if right[label] == 1), default=np.nan)
+        times = ", ".join(f"{label} {1e3 * each[label]:.3g} ms" for label in runs)
+        print(f"{model.title}: {times}; right: {right}; {peer / each['jrqp']:.1f}x", flush=True)
+
+
+def frequencies() -> None:
+    """A dome, against SLSQP on ARPACK."""
+    document = dome()
+    model, peer = jrqp.load(document), Vibrating(document)
+    seconds, sizes = _medians({"jrqp": lambda: jrqp.optimize(model).sizes, "SLSQP": peer.slsqp})
+    for label, found in sizes.items():
+        print(
+            f"{model.title}, {label}: {seconds[label]:.2f} s, weight {peer.truss.cost @ found:.7g}, "
+            f"violation {max(0, -peer.margins(found)[0].min()):.0e}"
+        )
+    assert peer.margins(sizes["jrqp"])[0].min() > -2 * FEASIBLE
+    assert peer.truss.cost @ (sizes["jrqp"] - (1 + 1e-4) * sizes["SLSQP"]) < 0
+    print(f"  {seconds['SLSQP'] / seconds['jrqp']:.2f}x", flush=True)
 
 
 def derivatives() -> None:
@@ -204,6 +248,8 @@ def roofs() -> None:
 
 PARTS = {
     "small": small_trusses,
+    "middle": middle_sizes,
+    "frequencies": frequencies,
     "derivatives": derivatives,
     "arithmetic": arithmetic,
     "roofs": roofs,

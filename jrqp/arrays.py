@@ -82,6 +82,11 @@ def select(condition: Bool[Array, ""], first: T, second: T) -> T:
     return jax.tree.map(lambda x, y: jnp.where(condition, x, y), first, second)
 
 
+def worst(values: Array, axis: Any = None, initial: Any = None) -> Array:
+    """`jnp.max`, with NaN as infinity. On 4,096 entries or more, jaxlib 0.10.2's would skip a NaN."""
+    return jnp.max(jnp.where(jnp.isnan(values), jnp.inf, values), axis, initial=initial)
+
+
 def maximum(values: Array, axis: int | None = None) -> Array:
     """`jnp.max`, for values that are differentiated.
 

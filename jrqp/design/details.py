@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jrqp.arrays import take
+from jrqp.arrays import take, worst
 from jrqp.limits.by_element import StrengthLimits
 from jrqp.mechanics.assembly import Layout
 from jrqp.precision import epsilon
@@ -40,7 +40,7 @@ def usage_by_check(
     usage = [jnp.zeros((len(checks), len(strength), len(part.nodes))) for part in assembly.members]
     for family, used in families.items():
         places, block = np.array([*map(checks.index, family.span.labels)]), family.span.block
-        usage[block] = usage[block].at[places].max(jnp.max(used, axis=3))
+        usage[block] = usage[block].at[places].max(worst(used, axis=3))
     every = assembly.by_element([each.reshape(-1, each.shape[2]) for each in usage])
     return checks, every.reshape(len(checks), len(strength), -1)
 

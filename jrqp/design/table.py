@@ -83,7 +83,9 @@ class Table(NamedTuple):
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         sides = [str.rjust if self.is_numeric(k) else str.ljust for k in range(len(widths))]
         lines = (
-            "  ".join(side(*pair) for side, *pair in zip(sides, row, widths, strict=True))
+            "  ".join(
+                side(cell, width) for side, cell, width in zip(sides, row, widths, strict=True)
+            )
             for row in cells
         )
         return "\n".join([printable(self.title), *(f"  {line}".rstrip() for line in lines)])

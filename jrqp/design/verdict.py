@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jrqp.arrays import namespace
+from jrqp.arrays import namespace, worst
 from jrqp.autodiff import block_derivative_unless, nan_derivative_unless
 from jrqp.compiling.program import Static, compiled
 from jrqp.design.problem import Task
@@ -40,7 +40,7 @@ def stays_in_plane(layout: Layout, x: Point) -> Bool[Array, ""] | bool:
     if layout.structure.wiring.held is None or not x.u.size:
         return True
     assembly = layout.assembly(x.a)
-    holding = jnp.max(jnp.abs(assembly.plane_forces(x.u.reshape(layout.u_shape))))
+    holding = worst(jnp.abs(assembly.plane_forces(x.u.reshape(layout.u_shape))))
     loads = assembly.residual(x.a, jnp.zeros(layout.u_shape))
     return holding <= OUT_OF_PLANE * jnp.max(jnp.abs(loads))
 

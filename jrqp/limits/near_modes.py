@@ -18,7 +18,7 @@ from jaxtyping import Array, Float
 from jrqp.arrays import take
 from jrqp.limits.family import Rows
 from jrqp.linalg.modes import Modes, Pencil, corrections, within
-from jrqp.linalg.parts import gather
+from jrqp.linalg.parts import gather, times_each
 from jrqp.precision import epsilon
 from jrqp.sqp.functions import A, Curvature, Point, Smooth, U
 
@@ -124,12 +124,14 @@ class NearModes(Smooth):
         slopes = jax.vmap(lambda slot: jax.jvp(matrices, (self.x.a,), (slot,))[1], 1)(self._slots())
         totals = []
         for matrix, own in zip(self.limits.pencil(self.x, None), slopes, strict=True):
-            total = jnp.zeros((self.x.a.size, matrix.size, vectors.shape[1]))
+            total = jnp.zeros((matrix.size, self.x.a.size, vectors.shape[1]))
             for part, (rows, _), values in zip(members, matrix.parts, own, strict=False):
-                where = total.at[part.variables.T[:, :, None], rows[None]]
-                forces = values @ gather(vectors[: matrix.size], rows)[None]
+                where = total.at[rows[None], part.variables.T[:, :, None]]
+                forces = times_each(values, gather(vectors[: matrix.size], rows)[None])
                 total = where.add(forces, mode="drop", wrap_negative_indices=False)
-            totals.append(jnp.pad(total, ((0, 0), (0, len(vectors) - matrix.size), (0, 0))))
+            totals.append(
+                jnp.pad(total, ((0, len(vectors) - matrix.size), (0, 0), (0, 0))).swapaxes(0, 1)
+            )
         return jnp.stack(totals, axis=1)[:, None]
 
     def curvature(self, x: Point, weights: Rows, follow: Float[Array, "u a+1"]) -> Curvature | None:
@@ -146,7 +148,9 @@ class NearModes(Smooth):
         unbalanced = changes[:, :, 1] - changes[:, :, 0] * values[None, :, None]
         solve = partial(_given_way, exact=self.exact)
         given = self._each(solve, x, self.modes, unbalanced.swapaxes(0, 1), shares).swapaxes(0, 1)
-        projected = _flat(small) @ _flat(bent).T + _flat(unbalanced) @ _flat(given).T
+        projected = _flat(small) @ _flat(bent).T + _flat(unbalanced) @ lax.optimization_barrier(
+            _flat(given).T
+        )
 
         def gradient(at: Point) -> Point:
             found: Point = jax.grad(lambda at: jnp.sum(pulls * self._small(self._products(at))))(at)

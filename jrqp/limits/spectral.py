@@ -27,7 +27,7 @@ T = TypeVar("T")
 ANGLES = 8
 # Earlier modes get this much of every other. In a symmetric structure, one that has since come down
 # could otherwise never be found from them.
-STIRRING = 1e-3
+STIRRING = 1e-4
 
 
 def _pairs(modes: int) -> Int[np.ndarray, "2 pairs"]:

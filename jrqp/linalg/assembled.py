@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from jrqp.linalg.banded import factor_banded, factor_banded_general
 from jrqp.linalg.bordered import with_border
 from jrqp.linalg.factor import Factor, Solve, factor_definite, factor_general
-from jrqp.linalg.parts import Parts, gather, scatter
+from jrqp.linalg.parts import Parts, gather, scatter, times_each
 from jrqp.linalg.ties import Ties
 
 # An entry of a dense block is multiplied about this many times as fast as one of a small part.
@@ -44,7 +44,7 @@ class Assembled(NamedTuple):
             jnp.zeros_like(vectors) if self.diagonal is None else self.diagonal[:, None] * vectors
         )
         for rows, values in self.parts:
-            product = scatter(product, rows, values @ gather(vectors, rows))
+            product = scatter(product, rows, times_each(values, gather(vectors, rows)))
         return product
 
     def product(self) -> Callable[[Float[Array, "size k"]], Float[Array, "size k"]]:

@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float
 from jrqp.linalg import lapack
 from jrqp.linalg.assembled import Assembled
 from jrqp.linalg.factor import Factor
-from jrqp.precision import epsilon, tiny
+from jrqp.precision import as_float, epsilon, tiny
 
 Vectors = Float[Array, "size k"]
 
@@ -29,7 +29,7 @@ SPARE_VECTORS = 4
 # Modes whose κ differ by less than this share count as repeated: they do not correct each other.
 REPEATED = 1e-4
 # A search needs the other modes' part of its Hessian only to this share.
-ROUGH = 1e-2
+ROUGH = 0.1
 
 
 class Pencil(NamedTuple):
@@ -94,8 +94,15 @@ def lowest_modes(pencil: Pencil, count: int, start: Any = None, stirring: float 
         )
         values, vectors = _ritz(stiffness, pencil.other.dense())
         return Modes(jnp.where(factor.singular, jnp.nan, values), vectors)
-    noise = jax.random.normal(jax.random.key(0), (pencil.size, 3 * width))
-    return _iterate(pencil, factor, count, noise, start, stirring)
+    return _iterate(pencil, factor, count, _noise(pencil.size, 3 * width), start, stirring)
+
+
+def _noise(rows: int, columns: int) -> Vectors:
+    """A hash of each entry's place, between ±1/2. `jax.random` is ten times as slow to run and compile."""
+    bits = jnp.arange(1, rows * columns + 1, dtype=jnp.uint32).reshape(rows, columns)
+    for _ in range(3):
+        bits = (bits ^ (bits >> 16)) * jnp.uint32(0x45D9F3B)
+    return as_float(bits >> 8) / 2**24 - 0.5
 
 
 def _iterate(

@@ -25,6 +25,16 @@ def gather(vectors: Float[Array, "size ..."], rows: Int[Array, "..."]) -> Float[
     return padded.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def times_each(
+    values: Float[Array, "... k k"], vectors: Float[Array, "... k n"]
+) -> Float[Array, "... k n"]:
+    """`values @ vectors`. Many very small products are faster written out."""
+    if values.shape[-1] > 6 or values.size < 2**13:
+        return values @ vectors
+    terms = [values[..., k, None] * vectors[..., k, None, :] for k in range(values.shape[-1])]
+    return sum(terms[1:], terms[0])
+
+
 def scatter(total: Float[Array, "size ..."], rows: Int[Array, "..."], values: Array) -> Array:
     """`total` with `values` added at `rows`; dropped rows are left out."""
     return total.at[rows].add(values, mode="drop", wrap_negative_indices=False)

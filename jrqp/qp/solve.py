@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jrqp.arrays import diagonal, split
+from jrqp.arrays import diagonal, split, worst
 from jrqp.autodiff import block_derivative_unless, nan_derivative_unless, with_implicit_derivative
 from jrqp.compiling.program import compiled
 from jrqp.linalg import lapack
@@ -199,9 +199,9 @@ def _refine(
         cost, near = Quadratic(shifted, inverse_root, hessian @ x + gradient), constraints.around(x)
         basis = starting_basis(cost, near, last.basis.slots)
         step = solve_active_set(cost, near, basis, noise=64 * epsilon() * size)
-        residual = jnp.max(jnp.abs(shifted @ step.x))
+        residual = worst(jnp.abs(shifted @ step.x))
         at_rest = (rounds > 0) & (
-            (jnp.max(jnp.abs(step.x)) <= epsilon() ** 0.6 * size)
+            (worst(jnp.abs(step.x)) <= epsilon() ** 0.6 * size)
             | (
                 (step.iterations == 0)
                 & (residual <= 64 * epsilon() * (size + jnp.max(jnp.abs(gradient))))

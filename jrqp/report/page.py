@@ -26,7 +26,7 @@ FEW_ROWS = 30
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
 _CONTROLS = """<div id="controls">
 <label>Show <select id="show"></select></label>
-<label>in <select id="situation"></select></label>
+<label>Case <select id="situation"></select></label>
 <label><select id="mode" aria-label="Mode"></select></label>
 <label>Scale <input id="scale" type="range" min="-1" max="1" step="0.1" value="0"></label>
 </div><div id="view"></div><p id="caption"></p>

@@ -196,7 +196,7 @@ class Results:
     def _displacements(self) -> list[Use]:
         model, topology = self.model, self.model._topology
         entry, situation, node, way = (rows := targets(topology, "displacement")).T
-        moves = self.analysis.displacements
+        moves = np.asarray(self.analysis.displacements)
         values = moves[situation, node, way]
         if (frames := node_frames(model, moves.shape[2])) is not None:
             own = np.array(topology.column("limits.displacement.[displacement].own_axes"), bool)[

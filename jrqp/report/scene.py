@@ -22,7 +22,7 @@ def _packed(values: Any) -> str:
     return base64.b64encode(np.nan_to_num(np.asarray(values, "<f4")).tobytes()).decode()
 
 
-def _spatial(vectors: np.ndarray) -> np.ndarray:
+def _spatial(vectors: Any) -> np.ndarray:
     return np.asarray(
         in_space(vectors.reshape(-1, vectors.shape[-1])).reshape(*vectors.shape[:-1], 3)
     )

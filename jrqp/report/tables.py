@@ -16,7 +16,7 @@ STRESS = "force/length^2"
 MOST_FORCE_ROWS = 20_000
 
 
-def _cleaned(values: np.ndarray, scale: Any = None) -> Any:
+def _cleaned(values: Any, scale: Any = None) -> Any:
     """As lists, with rounding noise as zero."""
     scale = np.nanmax(np.abs(values), initial=0) if scale is None else scale
     return np.where(np.abs(values) <= 1e-10 * scale, 0.0, values).tolist()
@@ -73,11 +73,11 @@ def _holders(results: Results) -> list[str]:
     held = []
     for place, size in enumerate(design.sizes):
         least, most = model.lower[place], model.upper[place]
-        bound = (
-            "its least size"
-            if size <= least * (1 + 1e-6)
-            else "its largest size" * (size >= most * (1 - 1e-6))
-        )
+        bounds = {
+            "its least size": size <= least * (1 + 1e-6),
+            "its largest size": size >= most * (1 - 1e-6),
+        }
+        bound = next((name for name, met in bounds.items() if met), "")
         held.append("a fixed size" if least == most else bound or others)
     return held
 
@@ -103,7 +103,7 @@ def schedule(results: Results) -> Table:
         )
     header = (
         "group", "section", results.heading("area", "length^2"), results.heading("thickness", "length"),
-        results.heading("weight", "weight"), "strength used", "governed by", "worst check", "of element", "in",
+        results.heading("weight", "weight"), "strength used", "governed by", "worst check", "of element", "case",
     )  # fmt: skip
     return Table("Schedule", header, rows).filled()
 
@@ -117,7 +117,7 @@ def limits(results: Results) -> Table:
         for use in sorted(results.uses, key=lambda use: -round(np.nan_to_num(use.share), 6))
     ]  # fmt: skip
     return Table(
-        "Limits", ("limit", "where", "in", "value", "allowed", "unit", "used"), rows
+        "Limits", ("limit", "where", "case", "value", "allowed", "unit", "used"), rows
     ).filled()
 
 
@@ -135,7 +135,7 @@ def checks(results: Results) -> Table:
     ]
     stress = (results.heading(f"{side} stress", STRESS) for side in ("least", "largest"))
     return Table(
-        "Member checks", ("element", "group", "section", *stress, "used", "check", "in"), rows
+        "Member checks", ("element", "group", "section", *stress, "used", "check", "case"), rows
     ).filled()
 
 
@@ -154,13 +154,15 @@ def _by_situation(
         values, np.nanmax(np.abs(values[..., :-1]), initial=0) * np.append(np.ones(len(header)), 0)
     )
     rows = [[model.elements[e], model.combinations[case], *values[case][e]] for case, e in pairs]
-    return Table(title, ["element", "in", *header, results.heading("stress", STRESS)], rows, remark)
+    return Table(
+        title, ["element", "case", *header, results.heading("stress", STRESS)], rows, remark
+    )
 
 
 def forces(results: Results) -> list[Table]:
     """Of bars and beams, the value along each that is furthest from zero; and of shells, that at the centre."""
     analysis, topology = results.analysis, results.model._topology
-    stresses, names = analysis.stresses[..., None], FORCE_NAMES[topology.axes]
+    stresses, names = np.asarray(analysis.stresses)[..., None], FORCE_NAMES[topology.axes]
     stresses = np.where(
         np.abs(stresses) <= 1e-10 * np.nanmax(np.abs(stresses), initial=0), 0, stresses
     )
@@ -193,9 +195,7 @@ def forces(results: Results) -> list[Table]:
     return found
 
 
-def _nodal(
-    results: Results, title: str, values: np.ndarray, nodes: np.ndarray, *units: str
-) -> Table:
+def _nodal(results: Results, title: str, values: Any, nodes: np.ndarray, *units: str) -> Table:
     model, ways, cleaned = results.model, results.model._topology.directions, _cleaned(values)
     rows = [
         [model.nodes[n], case, *own[n]]
@@ -203,7 +203,7 @@ def _nodal(
         for n in nodes
     ]
     return Table(
-        title, ("node", "in", *(results.heading(way, units[way[0] == "r"]) for way in ways)), rows
+        title, ("node", "case", *(results.heading(way, units[way[0] == "r"]) for way in ways)), rows
     )
 
 
@@ -245,7 +245,7 @@ def totals(results: Results) -> Table:
     header = (results.heading(name, "force") for name in ("loads", "reactions", "difference"))
     grounded = model._topology.length("equation") or model._topology.length("connector")
     remark = "Equations, and spring links to the ground, take any difference." * bool(grounded)
-    return Table("Loads against reactions", ("in", "along", *header), rows, remark)
+    return Table("Loads against reactions", ("case", "along", *header), rows, remark)
 
 
 def frequencies(results: Results) -> Table:

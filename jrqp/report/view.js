@@ -137,7 +137,7 @@
     scale.parentNode.hidden = ["usage", "sizes", "stress"].includes(show.value);
     const data = scene.cases[situation.selectedIndex];
     const { traces, title, said, signed, range } = picture(data);
-    caption.textContent = said + (loaded ? `, in ${data ? data.name : "any case"}` : "") + ".";
+    caption.textContent = said + (loaded ? `, in ${data ? `case ${data.name}` : "any case"}` : "") + ".";
     const colorscale = signed ? [[0, "#1f5fa8"], [0.5, "#bbbbbb"], [1, "#c62828"]] : "Viridis";
     const coloraxis = { colorscale, colorbar: { title: { text: plain(title) }, thickness: 14, len: 0.7 } };
     Object.assign(coloraxis, signed ? { cmid: 0 } : range ? { cmin: range[0], cmax: range[1] } : {});

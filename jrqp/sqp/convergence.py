@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
+from jrqp.arrays import worst
 from jrqp.precision import epsilon, tiny
 from jrqp.sqp.functions import A, Point
 from jrqp.sqp.problem import Program
@@ -43,7 +44,7 @@ def judge(
 
     # u₀ is compared with u, or with how much u changes in a unit step if that is more.
     response = jnp.abs(x.u) + jnp.abs(reduction.follow) @ jnp.append(units.a, 0) * 1e-3
-    imbalance = jnp.max(jnp.abs(reduction.u0), initial=0) / jnp.max(response, initial=tiny())
+    imbalance = worst(jnp.abs(reduction.u0), initial=0) / jnp.max(response, initial=tiny())
 
     # Half the tolerance leaves room for the rounding of a fresh analysis.
     rounding = 100 * epsilon() * proposal.row_lengths

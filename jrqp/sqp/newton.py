@@ -54,7 +54,7 @@ def make_definite(
     def stiffen(carry: tuple) -> tuple:
         matrix = hessian + carry[0] * across + (pi + floor) * identity
         lower = lapack.cholesky(matrix)
-        return carry[0] * STIFFENING, matrix, lower, jnp.min(diagonal(lower)) ** 2 > floor / 2
+        return carry[0] * STIFFENING, matrix, lower, jnp.all(diagonal(lower) ** 2 > floor / 2)
 
     def mirror() -> tuple[Square, Square]:
         values, vectors = lapack.eigh(hessian + STIFFENING * across)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jrqp.arrays import worst
 from jrqp.linalg.factor import Factor
 from jrqp.sqp.functions import A, Curvature, Point, U
 from jrqp.sqp.problem import Program
@@ -52,7 +53,7 @@ def reduce(program: Program, x: Point, factor: Factor) -> Reduction:
     _, shift = jax.jvp(lambda u: program.limits.value(Point(x.a, u)), (x.u,), (follow[:, -1],))
     room = -levels.h - shift
     return Reduction(
-        x, levels, gradient, factor, follow, reduced_gradient, room, jnp.max(-room, initial=0)
+        x, levels, gradient, factor, follow, reduced_gradient, room, worst(-room, initial=0)
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jrqp.arrays import worst
 from jrqp.compiling.program import compiled
 from jrqp.design.tables.approximation import Approximation
 from jrqp.precision import float_type
@@ -75,7 +76,7 @@ def anneal(
 
             rows = near.base + jnp.sum(effects[jnp.arange(count), options], axis=0)
             options, rows = lax.fori_loop(0, count, move, (options, rows))
-            return options, Pool(options, rows[0], jnp.max(rows[1:]))
+            return options, Pool(options, rows[0], worst(rows[1:]))
 
         return lax.scan(sweep, start, (temperatures, penalties, chain.luck))[1]
 

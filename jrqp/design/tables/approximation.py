@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jrqp.arrays import maximum
+from jrqp.arrays import maximum, worst
 from jrqp.codes.member import Forces
 from jrqp.compiling.program import Static, compiled
 from jrqp.design.problem import Task
@@ -118,7 +118,7 @@ class _Tabled:
 
     def worst(self, ratings: Array) -> Float[Array, "tables"]:
         """The largest for each table."""
-        return jnp.zeros(self.count).at[self.table].max(jnp.max(ratings, axis=0), mode="drop")
+        return jnp.zeros(self.count).at[self.table].max(worst(ratings, axis=0), mode="drop")
 
 
 @compiled
@@ -135,17 +135,17 @@ def approximate(
     ]
     demands = [block.demands(x) for block in blocks]
 
-    def worst(sections: Array) -> Array:
+    def most_used(sections: Array) -> Array:
         each = (b.worst(b.ratings(sections, d)) for b, d in zip(blocks, demands, strict=True))
-        return jnp.max(jnp.stack([jnp.full(count, tiny() ** 0.1), *each]), axis=0)
+        return worst(jnp.stack([jnp.full(count, tiny() ** 0.1), *each]), axis=0)
 
-    own = lax.map(worst, choices.sections.swapaxes(0, 1)).T
+    own = lax.map(most_used, choices.sections.swapaxes(0, 1)).T
     now, used = own[jnp.arange(count), present], jnp.zeros(count)
     others: list[tuple[Any, Any]] = []
     for family in program.limits.parts:  # type: ignore[attr-defined]
         if isinstance(family, StrengthLimits):
             block = _Tabled(layout, family.span.block, choices)
-            used = jnp.maximum(used, block.worst(jnp.max(family.usage(x), axis=(0, 3))))
+            used = jnp.maximum(used, block.worst(worst(family.usage(x), axis=(0, 3))))
             if structure.form.smooth or count < len(choices.table_of):
                 tabled = jnp.broadcast_to((block.table < count)[:, None], family.span.shape)
                 others.append((family.value, tabled.ravel()))
