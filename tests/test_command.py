@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
@@ -36,7 +35,7 @@ def test_optimize_prints_iterations_sizes_and_limits_and_keeps_a_cache(tmp_path)
     assert second.stderr == ""
     places = [
         first.stdout.index(text)
-        for text in ("Iterations", "Sizes", "displacement limit 1", "weight 379.6148 lb")
+        for text in ("Iterations", "weight 379.6148 lb", "area (in²)", "displacement limit 1")
     ]
     assert places == sorted(places)
     assert sys.platform != "linux" or any((tmp_path / "jrqp").iterdir())
@@ -77,6 +76,11 @@ def test_json_is_strict_and_out_loads_again(tmp_path):
     )
 
 
+def test_the_solvers_own_figures_are_behind_a_flag():
+    plain, verbose = (command("optimize", "truss10", *flags).out for flags in ([], ["--verbose"]))
+    assert "ξ" in verbose and "π" in verbose and "ξ" not in plain and "π" not in plain
+
+
 def test_iteration_limit_and_bad_flags_set_the_exit_status():
     run = command("optimize", "truss10", "--max-iterations", 1)
     assert run.status == 1 and "Raise max_iterations" in run.out
@@ -107,17 +111,7 @@ def test_output_is_whole_or_absent(tmp_path):
     assert "no sheet of a model" in command("convert", "truss10", tmp_path).err and target.exists()
 
 
-class Tags(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.found = []
-        self.feed(text)
-
-    def handle_starttag(self, tag, attributes):
-        self.found.append((tag, dict(attributes)))
-
-
-def test_the_report_stands_alone_and_names_stay_text(tmp_path):
+def test_names_stay_text_in_the_terminal_a_picture_and_a_notebook(tmp_path):
     name = "<script>[red]$\\oops$\x1b[2J"
     document = json.loads(json.dumps(bracket()).replace('"A-C"', json.dumps(name))) | {
         "title": name
@@ -126,27 +120,10 @@ def test_the_report_stands_alone_and_names_stay_text(tmp_path):
     run = command(
         "optimize",
         tmp_path / "model.json",
-        "--report",
-        tmp_path / "page.html",
         "--plot",
         tmp_path / "plot.png",
     )
     assert run.status == 0 and "\x1b" not in run.out and "<script>[red]" in run.out
-    page = (tmp_path / "page.html").read_text()
-    tags = Tags(page).found
-    assert "script" not in dict(tags) and [
-        a["src"][:5] for _, a in tags if "src" in a or "href" in a
-    ] == ["data:"]
-    assert all(
-        text in page
-        for text in (
-            "Sizes",
-            "Governing limits",
-            "Reactions",
-            "positive in tension",
-            "&lt;script&gt;",
-        )
-    )
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert "<script>" not in jrqp.optimize(jrqp.load(document))._repr_html_()
 

@@ -73,6 +73,14 @@ def test_stored_models_open_whole():
     np.testing.assert_allclose(load_quietly(SAMPLES / "design-optimised.bdf").start, 8, rtol=1e-6)
 
 
+@pytest.mark.parametrize("sample", ["model-2.xlsx", "model-2"])
+def test_stored_shells_and_links_open_whole(sample):
+    model = load_quietly(SAMPLES / "model-2.json")
+    added = re.findall(r"^Model\.(\w+)", (SAMPLES / "public-3.txt").read_text(), re.MULTILINE)
+    assert added and [name for name in added if getattr(model, name) is None] == []
+    assert_same_model(load_quietly(SAMPLES / sample), model)
+
+
 def assert_holds(new, stored):
     """Later releases may add keys."""
     if isinstance(stored, dict):

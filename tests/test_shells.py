@@ -266,9 +266,9 @@ def test_a_fold_and_a_stiffener_act_as_one_section():
 def test_a_plate_is_sized_for_buckling_and_differentiated_in_a_batch():
     model = jrqp.load(pressed_plate(6, thickness=0.02))
     least = jnp.array([2.0, 16.0])
-    weights, slopes = jax.vmap(
-        jax.value_and_grad(lambda x: jrqp.optimize(model.replace(min_buckling=x)).weight)
-    )(least)
+    weights, slopes = jax.jvp(
+        lambda x: jrqp.optimize_batch(model, {"min_buckling": x}).weight, (least,), (jnp.ones(2),)
+    )
     exact = (least * 0.01 / (4 * np.pi**2 * rigidity(1))) ** (1 / 3)
     np.testing.assert_allclose([weights, slopes], [exact, exact / (3 * least)], rtol=0.02)
 

@@ -157,3 +157,19 @@ def test_a_killed_job_resumes(folder, processes):
         for process in job:
             process.kill()
     assert_complete(folder, count)
+
+
+def test_sigterm_stops_a_sweep_after_whole_rows(folder):
+    count, written = 12_000, folder / "out.csv"
+    (folder / "table.csv").write_text(factors(count))
+    (process,) = start_job(folder, 1)
+    try:
+        deadline = time.monotonic() + 150
+        while not (written.exists() and written.stat().st_size) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        process.terminate()
+        assert process.wait(60) == 143
+    finally:
+        process.kill()
+    rows = written.read_bytes()
+    assert rows.endswith(b"\n") and 0 < rows.count(b"\n") < count

@@ -69,8 +69,7 @@ def _formed_by_lapack(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:
     return lax.linalg.qr(matrix, full_matrices=False)[0]
 
 
-@partial(lane_by_lane, on_cpu=_formed_by_lapack)
-def orthonormal(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:
+def from_reflectors(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:
     """The thin Q of QR, as I - V T Vᵀ. A GPU's own routine for it runs matrix by matrix."""
     packed, weights = jnp.linalg.qr(matrix, mode="raw")
     identity, used = jnp.eye(len(matrix), matrix.shape[1], dtype=matrix.dtype), weights != 0
@@ -79,6 +78,9 @@ def orthonormal(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:
         inverse = jnp.triu(vectors.T @ vectors, 1) + jnp.diag(1 / jnp.where(used, weights, 1))
         amounts = lax.linalg.triangular_solve(inverse, vectors[: len(weights)].T, left_side=True)
         return identity - vectors @ amounts
+
+
+orthonormal = lane_by_lane(from_reflectors, on_cpu=_formed_by_lapack)
 
 
 @lane_by_lane

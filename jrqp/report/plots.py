@@ -99,7 +99,7 @@ def draw(results: Results, case: str | None) -> Figure:
 def _draw_members(panels: list[View], sizes: np.ndarray, analysis: Analysis) -> None:
     view, used = panels[0], np.nan_to_num(analysis.utilization)
     # Where no stress is limited, colour has only the size to show.
-    values, label = (used, "allowable stress used") if used.any() else (sizes, "size")
+    values, label = (used, "strength used") if used.any() else (sizes, "size")
     # Viridis without its last yellow, which is faint on white.
     colours = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256))).with_extremes(
         over="#d62728"

@@ -1,0 +1,126 @@
+"""What a batch needs on a GPU, as far as a CPU can show it."""
+
+import re
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jrqp
+from benchmarks.variants import varied_loads
+from jrqp import narrowing
+from jrqp.arrays import worst
+from jrqp.design import lanes, plans
+from jrqp.linalg import lapack
+from jrqp.sqp.newton import make_definite
+
+
+@pytest.mark.newest
+@pytest.mark.parametrize("count", [5, 64, 100])
+def test_stragglers_go_on_from_where_they_were(count):
+    def hailstones(start, narrow):
+        def step(carry):
+            return jnp.where(carry[0] % 2, 3 * carry[0] + 1, carry[0] // 2), carry[1] + start
+
+        return narrowing.loop(lambda carry: carry[0] > 1, step, (start, 0 * start), narrow)
+
+    starts = jnp.arange(1, count + 1)
+    narrow, plain = (jax.vmap(lambda x, n=n: hailstones(x, n))(starts) for n in (True, False))
+    np.testing.assert_array_equal(narrow, plain)
+    assert count < 27 or narrow[1][26] == 111 * 27
+
+
+def test_a_rare_branch_runs_only_when_a_lane_takes_it():
+    runs = []
+
+    def lane(x):
+        rare = lambda: (jax.debug.callback(lambda: runs.append(1)), -x)[1]  # noqa: E731
+        return narrowing.unless(x > 0, lambda: x, rare, True)
+
+    values = jnp.arange(1.0, 9)
+    assert (jax.vmap(lane)(values) == values).all() and not runs
+    assert (jax.vmap(lane)(values - 2) == abs(values - 2)).all() and runs
+
+
+def test_a_wide_batch_does_not_lose_a_failed_factorisation():
+    values = jnp.zeros((1024, 16)).at[3, 5].set(jnp.nan)
+    assert np.flatnonzero(jax.jit(lambda x: worst(x, 1))(values)).tolist() == [3]
+    hessians = jnp.tile(jnp.diag(jnp.arange(-1.0, 15)), (1024, 1, 1))
+    definite = jax.jit(jax.vmap(lambda h: make_definite(h, jnp.zeros((1, 16)), 0.0, 1.0, True)[2]))
+    assert not definite(hessians).any()
+
+
+def test_the_reflectors_give_lapacks_q():
+    matrix = np.random.default_rng(0).normal(size=(30, 6))
+    np.testing.assert_allclose(lapack.from_reflectors(matrix), np.linalg.qr(matrix)[0], atol=1e-13)
+    matrix[:, 2:4] = 0
+    found = lapack.from_reflectors(matrix)
+    np.testing.assert_allclose(found.T @ found, np.eye(6), atol=1e-13)
+
+
+def lowered_for_cuda(function, *arguments):
+    return jax.jit(function).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
+
+
+def assert_batched_and_precise(text):
+    assert not re.findall("orgqr|ormqr|gesvd|geqp3|sytrd|callback", text)
+    products = re.findall(r"stablehlo\.dot_general.*", text)
+    assert products and [line for line in products if "HIGHEST" not in line] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "leaf"), [("truss10", "forces"), ("truss10-frequency", "modulus")]
+)
+def test_a_gradient_has_only_batched_factorisations_and_precise_products(name, leaf):
+    model = jrqp.load(name)
+
+    def loss(values):
+        return jrqp.optimize_batch(model, {leaf: values}, plan="vmap").sizes.sum()
+
+    assert_batched_and_precise(
+        lowered_for_cuda(jax.grad(loss), np.stack([getattr(model, leaf)] * 4))
+    )
+
+
+def test_so_has_that_of_a_quadratic_program():
+    def loss(gradient):
+        return jrqp.solve_qp(jnp.eye(3), gradient, jnp.ones((2, 3)), jnp.ones(2)).x.sum()
+
+    assert_batched_and_precise(lowered_for_cuda(jax.vmap(jax.grad(loss)), np.ones((4, 3))))
+
+
+def test_chunks_fit_the_compiled_program(monkeypatch):
+    monkeypatch.setattr(plans, "memory_budget", lambda: 10**6)
+
+    def program(width):
+        return type("Program", (), {"memory": 5000 + 3000 * width})
+
+    assert plans.fitted(plans.Plan("vmap", 4096, doubtful=True), program).chunk == 256
+
+
+def test_chunks_shrink_when_the_device_runs_out(monkeypatch):
+    model, real, widths = jrqp.load("truss25"), lanes._on_devices, []
+
+    def small_card(*arguments):
+        widths.append(arguments[4].chunk)
+        if widths[-1] > 4:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: out of memory")
+        return real(*arguments)
+
+    monkeypatch.setattr(lanes, "_on_devices", small_card)
+    with pytest.warns(jrqp.ModelWarning, match="ran out of memory"):
+        designs = jrqp.optimize_batch(model, {"forces": varied_loads(model, 11)}, plan="vmap")
+    assert widths == [8, 4] and designs.converged.all()
+
+
+def test_the_gradient_of_a_batch_needs_no_option_for_all_cores(monkeypatch):
+    model = jrqp.load("truss10-stress")
+    forces, one = (
+        varied_loads(model, 3),
+        jax.grad(lambda f: jrqp.optimize(model.replace(forces=f)).weight),
+    )
+    monkeypatch.setattr(lanes, "_sharded", None)
+    slopes = jax.grad(lambda f: jrqp.optimize_batch(model, {"forces": f}).weight.sum())(forces)
+    np.testing.assert_allclose(slopes, [*map(one, forces)], rtol=1e-6, atol=1e-6)
