@@ -29,9 +29,11 @@ from jax.experimental import topologies
 from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
 
 import jrqp
-from benchmarks.variants import varied_loads
+from benchmarks.variants import varied_batch
 
-MODELS = {"truss72": 4096, "portal": 256, "truss72-frequency": 256}
+MODELS = {"truss72": 1024, "portal": 128, "truss72-frequency": 128}
+# What jrqp lets a chunk take where it cannot ask the card.
+BUDGET = 2**31
 CARD = {
     "threads_per_block_limit": 1024, "threads_per_warp": 32, "shared_memory_per_block": 49152,
     "shared_memory_per_core": 233472, "threads_per_core_limit": 2048, "core_count": 132,
@@ -172,9 +174,7 @@ def work(text: str, trips: Counter) -> Counter:
 def one_batch(name: str, lanes: int, gradient: bool, detail: bool) -> None:
     """Compile and count one."""
     model = jrqp.load(name)
-    leaf = "forces" if model.cases else "min_frequency"
-    shares = np.random.default_rng(0).uniform(0.9, 1.1, (lanes, 1))
-    values = varied_loads(model, lanes) if model.cases else shares * np.asarray(model.min_frequency)
+    ((leaf, values),) = varied_batch(model, lanes).items()
 
     def solve(values: jax.Array) -> tuple[jax.Array, tuple]:
         designs = jrqp.optimize_batch(model, {leaf: values}, plan="vmap", chunk=lanes)
@@ -182,7 +182,12 @@ def one_batch(name: str, lanes: int, gradient: bool, detail: bool) -> None:
 
     function = jax.grad(solve, has_aux=True) if gradient else solve
     closed, trips, start = jax.make_jaxpr(function)(values), Counter(), time.perf_counter()
-    options = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+    # jaxlib 0.10.2's fused reductions skip NaN, which would add steps that a GPU does not take.
+    options = {
+        "xla_backend_optimization_level": 1,
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+    }
     _, converged, steps = jax.jit(jaxpr_as_fun(labelled(closed, trips)), compiler_options=options)(
         values
     )
@@ -192,6 +197,7 @@ def one_batch(name: str, lanes: int, gradient: bool, detail: bool) -> None:
     jax.effects_barrier()
     compiled = compile_for_the_card(jaxpr_as_fun(labelled(closed, None)), values)
     text, memory = compiled.as_text(), compiled.memory_analysis().temp_size_in_bytes / lanes
+    assert memory * lanes <= BUDGET
     total, calls = work(text, trips), set(re.findall(r'custom_call_target="([^"]+)"', text))
     print(
         f"{name}, {'gradient' if gradient else 'solve'}, {lanes} lanes: {memory / 1e3:.0f} kB of memory a lane; "

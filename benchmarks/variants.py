@@ -55,3 +55,11 @@ def varied_loads(model: jrqp.Model, count: int, seed: int = 0) -> np.ndarray:
     return np.asarray(model.forces) * np.random.default_rng(seed).uniform(
         0.7, 1.3, (count, *model.forces.shape)
     )
+
+
+def varied_batch(model: jrqp.Model, count: int) -> dict[str, np.ndarray]:
+    """Varied loads; or with none, least frequencies varied by up to 10%."""
+    if model.cases:
+        return {"forces": varied_loads(model, count)}
+    shares = np.random.default_rng(0).uniform(0.9, 1.1, (count, 1))
+    return {"min_frequency": shares * np.asarray(model.min_frequency)}

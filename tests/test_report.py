@@ -1,6 +1,7 @@
 """The report in a real browser, and the results in a workbook and a VTU file."""
 
 import json
+import os
 import shutil
 
 import meshio
@@ -35,6 +36,8 @@ def opened():
     with sync_playwright() as playwright:
         # Without one on the path, it is the one from `playwright install chromium`.
         program = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
+        if program is None and not os.path.exists(playwright.chromium.executable_path):
+            pytest.skip("no browser; run: playwright install chromium")
         browser = playwright.chromium.launch(
             executable_path=program, args=["--enable-unsafe-swiftshader"]
         )
