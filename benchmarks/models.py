@@ -61,6 +61,32 @@ def roof(bays: int, zones: int) -> dict[str, Any]:
     }
 
 
+def plate(across: int) -> dict[str, Any]:
+    """A clamped square plate of across² shells under pressure, in nine groups, in newtons and metres."""
+    grid = list(product(range(across + 1), repeat=2))
+    elements = {
+        f"{i}/{j}": {
+            "type": "shell",
+            "nodes": [f"{i + a}/{j + b}" for a, b in ((0, 0), (1, 0), (1, 1), (0, 1))],
+            "group": f"{3 * i // across}/{3 * j // across}",
+        }
+        for i, j in product(range(across), repeat=2)
+    }
+    return {
+        "format": "jrqp/1",
+        "materials": {"metal": {"E": 7e10, "nu": 0.3, "density": 2700, "tension": 1e8}},
+        "nodes": {f"{i}/{j}": [i / across, j / across, 0] for i, j in grid},
+        "supports": {
+            f"{i}/{j}": ["x", "y", "z", "rx", "ry", "rz"] for i, j in grid if {i, j} & {0, across}
+        },
+        "groups": {
+            e["group"]: {"material": "metal", "min": 1e-3, "start": 0.01} for e in elements.values()
+        },
+        "elements": elements,
+        "load_cases": {"1": {"pressures": dict.fromkeys(elements, 5e4)}},
+    }
+
+
 def _bars(pairs: list[tuple[str, Any, Any]], bounds: dict[str, float]) -> dict[str, Any]:
     """The groups and the elements, from each bar's group and ends."""
     return {

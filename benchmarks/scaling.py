@@ -17,7 +17,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jrqp
-from benchmarks.models import roof
+from benchmarks.models import plate, roof
 from benchmarks.peers import scipy_slsqp
 from benchmarks.speed import peak_gigabytes, timed
 from benchmarks.truss import Truss, gallery_document
@@ -159,7 +159,21 @@ def sweeps(counts: tuple[int, ...] = (100_000, 1_000_000)) -> None:
             print(f"{count} rows: {seconds:.0f} s, {1e3 * peak:.0f} MB", flush=True)
 
 
-PARTS = {"sizes": sizes, "reading": reading, "sweeps": sweeps}
+def shells() -> None:
+    """A plate on finer and finer meshes. Run it with JRQP_CACHE=0."""
+    for across in (12, 36, 72):
+        model = jrqp.load(plate(across))
+        first, _ = timed(partial(jrqp.optimize, model))
+        seconds, design = timed(partial(jrqp.optimize, model))
+        assert design.converged
+        print(
+            f"{across**2} shells, {model._topology.size} unknowns: {design.iterations} steps in {seconds:.3g} s; "
+            f"compiling {first - seconds:.0f} s; {peak_gigabytes():.1f} GB",
+            flush=True,
+        )
+
+
+PARTS = {"sizes": sizes, "shells": shells, "reading": reading, "sweeps": sweeps}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

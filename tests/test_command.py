@@ -78,7 +78,7 @@ def test_json_is_strict_and_out_loads_again(tmp_path):
 
 def test_the_solvers_own_figures_are_behind_a_flag():
     plain, verbose = (command("optimize", "truss10", *flags).out for flags in ([], ["--verbose"]))
-    assert "ξ" in verbose and "π" in verbose and "ξ" not in plain and "π" not in plain
+    assert {"length", "pi", "xi"} <= set(verbose.split()) - set(plain.split())
 
 
 def test_iteration_limit_and_bad_flags_set_the_exit_status():

@@ -59,10 +59,10 @@ def lu_solve_transposed(
     return jax.scipy.linalg.lu_solve((packed, pivots), sides, trans=1)
 
 
-@lane_by_lane
+@partial(lane_by_lane, on_cpu=lambda matrix: lax.linalg.qr(matrix, full_matrices=False)[1])
 def triangular(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:
-    """The R of QR, for m ≤ n."""
-    return lax.linalg.qr(matrix, full_matrices=False)[1]
+    """The R of QR, for m ≤ n. A GPU must not form Q."""
+    return jnp.triu(jnp.linalg.qr(matrix, mode="raw")[0].T)
 
 
 def _formed_by_lapack(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:

@@ -127,16 +127,27 @@ def checks(results: Results) -> Table:
     if not len(stresses):
         return Table("Member checks", (), [])
     ranges = zip(_cleaned(stresses.min(axis=0)), _cleaned(stresses.max(axis=0)), strict=True)
+    sags = (
+        [0.0] * len(model.elements)
+        if (sag := results.analysis.sag) is None
+        else _cleaned(sag.max(axis=0))
+    )
     rows = [
-        [name, model.groups[group], sections[group], *extremes, *_check(results, place)]
+        [
+            name,
+            model.groups[group],
+            sections[group],
+            *extremes,
+            sags[place] or None,
+            *_check(results, place),
+        ]
         for place, (name, group, extremes) in enumerate(
             zip(model.elements, results.groups, ranges, strict=True)
         )
     ]
     stress = (results.heading(f"{side} stress", STRESS) for side in ("least", "largest"))
-    return Table(
-        "Member checks", ("element", "group", "section", *stress, "used", "check", "case"), rows
-    ).filled()
+    header = ("element", "group", "section", *stress, results.heading("largest sag", "length"))
+    return Table("Member checks", (*header, "used", "check", "case"), rows).filled()
 
 
 def _by_situation(

@@ -166,7 +166,9 @@ def _tridiagonalise(matrix: Square) -> _Tridiagonal:
 
     matrix, rows = repeat(n - 2, reflect, (matrix, jnp.eye(n, n + -n % SIMD, dtype=matrix.dtype)))
     return _Tridiagonal(
-        diagonal(matrix), jnp.pad(matrix.ravel(), (0, 1))[1 :: n + 1] * (np.arange(n) < n - 1), rows
+        diagonal(matrix),
+        jnp.pad(matrix.ravel(), (0, 1))[1 :: n + 1] * (np.arange(n) < n - 1).astype(matrix.dtype),
+        rows,
     )
 
 
