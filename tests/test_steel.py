@@ -215,7 +215,7 @@ def test_from_a_workbook_to_the_member_schedule(tmp_path):
     )
     assert (
         json.loads(run.out)["sections"] == design.sections
-        and "Member schedule" in (tmp_path / "r.html").read_text()
+        and "Member checks" in (tmp_path / "r.html").read_text()
     )
     checks = json.loads(command("analyze", tmp_path / "chosen.xlsx", "--json").out)["checks"]
     assert [checks[row["member"]]["clause"] for row in rows] == [row["clause"] for row in rows]
