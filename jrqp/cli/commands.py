@@ -35,10 +35,9 @@ from jrqp.status import Status
 
 NO_DESIGN = 1
 TERMINATED = 143
-
-
 # After more lines than this, the verdict is said again.
 A_SCREEN = 40
+MOST_ON_A_TERMINAL = 100
 
 
 def optimize(
@@ -172,5 +171,8 @@ def _read(name: str, overrides: Overrides) -> Source:
 
 def _show(verdict: Sequence[str], shown: Sequence[Table]) -> None:
     said = "\n".join(map(printable, verdict))
+    if sys.stdout.isatty() and any(len(table.rows) > MOST_ON_A_TERMINAL for table in shown):
+        shown = [table.shortened(MOST_ON_A_TERMINAL) for table in shown]
+        note("long tables are cut short on a terminal; --report and --out have every row")
     text = "\n\n".join([said, *(table.text() for table in shown)])
     print(text + f"\n\n{said}" * (text.count("\n") > A_SCREEN))

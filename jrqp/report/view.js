@@ -75,7 +75,7 @@
     const factor = magnified(most);
     const ofFace = (_, face) => Math.max(...[0, 1, 2].map((k) => atNodes[triangles[3 * face + k]]));
     const traces = coloured({ ofStation: (_, k) => atStations[k], ofFace, tell, motion, factor });
-    return { traces: [faint(), ...traces], most, factor };
+    return { traces: lines.length > 1000 ? traces : [faint(), ...traces], most, factor };
   }
 
   function diagram(way, data) {
@@ -167,6 +167,7 @@
         for (const x of trace[way]) if (x !== null) [low, high] = [Math.min(low, x), Math.max(high, x)];
       }
       found[`${way}axis`] = { range: [low - 0.03 * scene.extent, high + 0.03 * scene.extent] };
+      found[`${way}axis`].nticks = 2 + Math.round((6 * (high - low)) / scene.extent);
       found.aspectratio[way] = 1.7 * ((high - low) / scene.extent + 0.06);
     }
     return found;
