@@ -1,6 +1,6 @@
 """jrqp beside its peers, on the same problems in the same run. A time counts only if the answers are right.
 
-With no argument every part runs, which takes about a quarter of an hour.
+With no argument the parts of the manual's table run, which takes about twenty minutes.
 """
 
 import argparse
@@ -215,15 +215,11 @@ def one_roof(bays: int, zones: int, solver: str) -> None:
     )
 
 
-def roofs() -> None:
-    """Large structures, each solver in a process of its own."""
-    for bays, zones, solvers in (
-        (36, 6, ("jrqp", "IPOPT")),
-        (16, 16, ("jrqp", "IPOPT")),
-        (80, 4, ("jrqp",)),
-    ):
+def roofs(*sizes: tuple[int, int]) -> None:
+    """Large structures, each solver in a process of its own. IPOPT is not run on the largest."""
+    for bays, zones in sizes:
         found = {}
-        for solver in solvers:
+        for solver in ("jrqp", "IPOPT")[: 1 + (bays < 50)]:
             command = [
                 sys.executable,
                 "-m",
@@ -252,8 +248,10 @@ PARTS = {
     "frequencies": frequencies,
     "derivatives": derivatives,
     "arithmetic": arithmetic,
-    "roofs": roofs,
+    "variables": partial(roofs, (16, 16)),
+    "large": partial(roofs, (36, 6), (80, 4)),
 }
+TABLE = ("small", "derivatives", "middle", "frequencies", "variables")
 
 
 def main() -> None:
@@ -268,7 +266,7 @@ def main() -> None:
     print(
         f"Python {platform.python_version()}, jax {jax.__version__}, {jax.default_backend()}, {cores()} cores"
     )
-    for part in arguments.parts or PARTS:
+    for part in arguments.parts or TABLE:
         PARTS[part]()
 
 

@@ -5,6 +5,7 @@ few lanes are left, those are gathered into a narrower batch, where they go on f
 """
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import jax
@@ -17,8 +18,11 @@ from jaxtyping import Array, Bool
 T = TypeVar("T")
 
 # Each narrowing compiles the loop again, so there is one, to this share of the lanes, if it leaves this many.
-NARROWER = 8
+NARROWER = 4
 NARROWEST = 8
+
+# The loops within one that has narrowed do not narrow again, or their copies would multiply.
+_narrowed = ContextVar("narrowed", default=False)
 
 
 def loop(
@@ -54,7 +58,7 @@ def loop(
             x if own else jnp.broadcast_to(x, (size, *jnp.shape(x)))
             for x, own in zip(carry, batched[1], strict=True)
         ]
-        narrow = size // NARROWER * (size >= NARROWER * NARROWEST)
+        narrow = size // NARROWER * (size >= NARROWER * NARROWEST and not _narrowed.get())
         return _side_by_side(advance, batched[0], constants, carry, narrow), [True] * len(carry)
 
     found: T = jax.tree.unflatten(structure, run(closed.consts, [unfinished(start), *leaves])[1:])
@@ -82,7 +86,11 @@ def _side_by_side(
             for x, own in zip(constants, batched, strict=True)
         ]
         rest = [places < len(carry[0]), *(x.at[places].get(mode="clip") for x in carry[1:])]
-        pairs = zip(carry, _side_by_side(advance, batched, few, rest, 0), strict=True)
+        token = _narrowed.set(True)
+        try:
+            pairs = zip(carry, _side_by_side(advance, batched, few, rest, 0), strict=True)
+        finally:
+            _narrowed.reset(token)
         return [x.at[places].set(new, mode="drop") for x, new in pairs]
 
     found: list[Array] = lax.cond(jnp.any(carry[0]), finish, lambda: carry)

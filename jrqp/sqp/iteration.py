@@ -126,6 +126,9 @@ def iterate(program: Program, state: State) -> State:
         kkt=plan.verdict.kkt,
         xi=plan.proposal.xi,
     )
+    if state._options.narrowing:
+        # A `cond` under `vmap` would give each lane its own copy of all that the lanes share.
+        return select(state.running, _move(program, state, plan), _finish(program, state, plan))
     return lax.cond(
         state.running, lambda: _move(program, state, plan), lambda: _finish(program, state, plan)
     )

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jrqp.narrowing import loop
 from jrqp.precision import epsilon
 from jrqp.qp.active_set import Outcome
 from jrqp.qp.basis import FREE, Basis
@@ -14,12 +15,15 @@ from jrqp.status import Status
 
 # Below this many limits, picking rows costs more than it saves.
 FEWEST_ROWS = 512
+# Lanes side by side are held up by memory, which fewer rows spare.
+FEWEST_SIDE_BY_SIDE = 48
 MOST_ROUNDS = 200
 
 
-def capacity(limits: int, variables: int, asked: int | None) -> int:
+def capacity(limits: int, variables: int, asked: int | None, side_by_side: bool = False) -> int:
     """How many rows the QP holds. It always has room for a full working set and one row more."""
-    wanted = max(FEWEST_ROWS, 2 * variables, limits // 20) if asked is None else asked
+    fewest = FEWEST_SIDE_BY_SIDE if side_by_side else FEWEST_ROWS
+    wanted = max(fewest, 2 * variables, limits // 20) if asked is None else asked
     if asked is None and limits <= 1.5 * wanted:
         return limits
     return min(limits, max(wanted, variables + 2))
@@ -68,6 +72,7 @@ def solve_screened(
     excess: Float[Array, "limits"],
     basis: Basis,
     rows: int,
+    narrowing: bool,
 ) -> tuple[Outcome, Float[Array, "limits"]]:
     """Solve on the most critical rows, check the step against all, and swap rows in until it holds.
 
@@ -107,7 +112,7 @@ def solve_screened(
         jnp.array(True),
         jnp.int32(0),
     )
-    outcome, lengths, _, again, _ = lax.while_loop(unfinished, one_round, start)
+    outcome, lengths, _, again, _ = loop(unfinished, one_round, start, narrowing)
     return outcome._replace(
         status=jnp.where(again, Status.ITERATION_LIMIT, outcome.status)
     ), lengths

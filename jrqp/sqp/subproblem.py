@@ -101,7 +101,7 @@ def propose(
         return cost, starting_basis(cost, constraints, guess), convex
 
     noise = 64 * epsilon()
-    rows = screening.capacity(m, n, options.qp_rows)
+    rows = screening.capacity(m, n, options.qp_rows, options.narrowing)
     if rows == m:
         columns = jnp.vstack([program.limits.reduced(x, Z).T * units.a[:, None], give[None, :]])
         constraints = Constraints.make(columns, False, room + give, lower, upper)
@@ -124,7 +124,9 @@ def propose(
             rise = program.limits.tangent(x, Point(change, Z @ change))
             return rise - room - (1 - step[n]) * give
 
-        outcome, lengths = screening.solve_screened(solve, excess_after, -room, basis, rows)
+        outcome, lengths = screening.solve_screened(
+            solve, excess_after, -room, basis, rows, options.narrowing
+        )
 
     pulls = outcome.spread(m + 2 * n + 2) * units.f
     of_limits, of_lower, of_upper = split(pulls, m, n + 1)
