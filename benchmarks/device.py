@@ -14,6 +14,7 @@ import numpy as np
 import jrqp
 from benchmarks.speed import timed
 from benchmarks.variants import varied_batch
+from jrqp.design import lanes as batches
 
 MODELS = {"truss72": 4096, "portal": 256, "truss72-frequency": 256}
 # Optima are flat, so their weights agree far better than their derivatives do.
@@ -64,6 +65,8 @@ def main() -> None:
     parser.add_argument("--lanes", type=int)
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
+    # The CPU gets its fastest code, however short the batch.
+    batches.SPECIALISE_FROM = 1
     if jax.default_backend() == "cpu":
         print('JAX finds no GPU, so both sides run on the CPU. For one, pip install ".[cuda]".')
     found = [agrees(name, arguments.lanes or MODELS.get(name, 256)) for name in arguments.models]

@@ -110,7 +110,7 @@ def labelled(closed: ClosedJaxpr, trips: Counter | None) -> ClosedJaxpr:
 
 
 def compile_for_the_card(function: Callable, example: np.ndarray) -> Any:
-    """With XLA's own compiler for it."""
+    """With XLA's own compiler for it, and the option that jrqp gives that."""
     devices = topologies.get_topology_desc(
         platform="cuda", target_config=TARGET, topology="1x1x1"
     ).devices
@@ -118,7 +118,7 @@ def compile_for_the_card(function: Callable, example: np.ndarray) -> Any:
     return (
         jax.jit(function)
         .lower(jax.ShapeDtypeStruct(example.shape, example.dtype, sharding=where))
-        .compile()
+        .compile(compiler_options={"xla_disable_hlo_passes": "triton-softmax-rewriter"})
     )
 
 

@@ -1,4 +1,4 @@
-"""Options for XLA's CPU compiler, for the programs that jrqp itself runs at the top level."""
+"""Options for XLA's compiler, for the programs that jrqp itself runs at the top level."""
 
 import re
 from typing import Any
@@ -15,12 +15,14 @@ if jax.__version_info__ < (0, 11):
     _ALWAYS["xla_cpu_experimental_ynn_fusion_type"] = "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"
 # These halve it again, but the solve runs several times slower.
 _QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 2}
+# With this pass, a GPU spends over ten minutes on tilings for a frame's derivative.
+_ON_GPU = {"xla_disable_hlo_passes": "triton-softmax-rewriter"}
 _unknown: set[str] = set()
 
 
 def compile_lowered(lowered: jax.stages.Lowered, platform: str, quick: bool) -> jax.stages.Compiled:
     """Compile with those of the options that this release of JAX knows."""
-    wanted = {} if platform != "cpu" else _ALWAYS | (_QUICK if quick else {})
+    wanted = {"cpu": _ALWAYS | (_QUICK if quick else {}), "gpu": _ON_GPU}.get(platform, {})
     while True:
         options: dict[str, Any] = {
             name: value for name, value in wanted.items() if name not in _unknown
