@@ -14,9 +14,12 @@ if jax.__version_info__ < (0, 11):
     # That release's library can give wrong sums when it fuses them with a product (JAX's #39103).
     _ALWAYS["xla_cpu_experimental_ynn_fusion_type"] = "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"
 # These halve it again, but the solve runs several times slower.
-_QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 2}
+_QUICK: dict[str, Any] = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_parallel_codegen_split_count": 2,
+}
 # With this pass, a GPU spends over ten minutes on tilings for a frame's derivative.
-_ON_GPU = {"xla_disable_hlo_passes": "triton-softmax-rewriter"}
+_ON_GPU: dict[str, Any] = {"xla_disable_hlo_passes": "triton-softmax-rewriter"}
 _unknown: set[str] = set()
 
 
