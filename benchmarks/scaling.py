@@ -160,17 +160,21 @@ def sweeps(counts: tuple[int, ...] = (100_000, 1_000_000)) -> None:
 
 
 def shells() -> None:
-    """A plate on finer and finer meshes. Run it with JRQP_CACHE=0."""
+    """A plate on finer and finer meshes: the length of its program, and a first solve."""
     for across in (12, 36, 72):
         model = jrqp.load(plate(across))
-        first, _ = timed(partial(jrqp.optimize, model))
         seconds, design = timed(partial(jrqp.optimize, model))
         assert design.converged
         print(
-            f"{across**2} shells, {model._topology.size} unknowns: {design.iterations} steps in {seconds:.3g} s; "
-            f"compiling {first - seconds:.0f} s; {peak_gigabytes():.1f} GB",
+            f"{across**2} shells, {model._topology.size} unknowns: {design.iterations} steps in {seconds:.0f} s "
+            f"and {peak_gigabytes():.1f} GB; a program of {operations(model)} operations",
             flush=True,
         )
+
+
+def operations(model: jrqp.Model) -> int:
+    """How many XLA is given to compile for a whole solve."""
+    return jax.jit(jrqp.optimize).lower(model).as_text().count("stablehlo.")
 
 
 PARTS = {"sizes": sizes, "shells": shells, "reading": reading, "sweeps": sweeps}
