@@ -11,12 +11,19 @@ from jaxtyping import Array, PyTree
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def lane_by_lane(function: F, *, on_cpu: F | None = None, solves_columns: bool = False) -> F:
+def lane_by_lane(
+    function: F,
+    *,
+    on_cpu: F | None = None,
+    side_by_side: F | None = None,
+    solves_columns: bool = False,
+) -> F:
     """`function` with that rule. It can no longer be differentiated.
 
     Args:
         function: A function of arrays, which closes over no traced value.
-        on_cpu: What a CPU runs in its place.
+        on_cpu: What a CPU runs in its place. A kernel cannot hold that choice.
+        side_by_side: What lanes side by side run in its place.
         solves_columns: Whether it treats each column of its last argument on its own.
     """
 
@@ -38,7 +45,9 @@ def lane_by_lane(function: F, *, on_cpu: F | None = None, solves_columns: bool =
             return lax.map(one_lane, [x for x, b in zip(arguments, batched, strict=True) if b])
 
         def at_once() -> PyTree:
-            return jax.vmap(function, [0 if b else None for b in batched])(*arguments)
+            return jax.vmap(side_by_side or function, [0 if b else None for b in batched])(
+                *arguments
+            )
 
         if solves_columns and not any(batched[:-1]):
             # One matrix for all lanes: their right-hand sides are just more columns.

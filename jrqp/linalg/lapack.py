@@ -59,10 +59,14 @@ def lu_solve_transposed(
     return jax.scipy.linalg.lu_solve((packed, pivots), sides, trans=1)
 
 
-@partial(lane_by_lane, on_cpu=lambda matrix: lax.linalg.qr(matrix, full_matrices=False)[1])
-def triangular(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:
-    """The R of QR, for m ≤ n. A GPU must not form Q."""
+def _without_q(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:
     return jnp.triu(jnp.linalg.qr(matrix, mode="raw")[0].T)
+
+
+@partial(lane_by_lane, side_by_side=_without_q)
+def triangular(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:
+    """The R of QR, for m ≤ n. A GPU would form Q matrix by matrix."""
+    return lax.linalg.qr(matrix, full_matrices=False)[1]
 
 
 def _formed_by_lapack(matrix: Float[Array, "m n"]) -> Float[Array, "m n"]:
