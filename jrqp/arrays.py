@@ -13,6 +13,9 @@ from jrqp.precision import as_float, float_type
 
 T = TypeVar("T")
 
+# Up to this many rows or load cases are written out one by one.
+FEW_ROWS = 4
+
 
 def namespace(*trees: PyTree) -> Any:
     """NumPy if all leaves are its own, since it has nothing to compile; else `jax.numpy`."""
@@ -69,7 +72,7 @@ def take(array: Array, places: Int[Array, "..."]) -> Array:
 
 def rows_times(rows: Float[Array, "m k"], matrix: Float[Array, "k n"]) -> Float[Array, "m n"]:
     """`rows @ matrix`. XLA inlines a product with one vector, but calls a library for two."""
-    return jnp.stack([row @ matrix for row in rows]) if 0 < len(rows) <= 4 else rows @ matrix
+    return jnp.stack([row @ matrix for row in rows]) if 0 < len(rows) <= FEW_ROWS else rows @ matrix
 
 
 def gram(rows: Float[Array, "m n"]) -> Float[Array, "n n"]:

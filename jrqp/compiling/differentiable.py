@@ -2,10 +2,11 @@
 
 Under `grad` with no `jit` around it, JAX would trace and compile the derivative of a jitted function
 in every process. Each rule here names the transformed function instead, so the store can hold it.
+A derivative is then a function of its own, so it can also be one kernel, which JAX could not differentiate.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +15,10 @@ from jax.interpreters import ad, batching, mlir
 
 from jrqp.autodiff import is_inexact
 from jrqp.compiling.executable import Flat, executable
+from jrqp.compiling.kernel.fuse import as_kernel
+from jrqp.precision import full_precision
 
+T = TypeVar("T")
 Shapes = tuple[tuple[tuple[int, ...], Any], ...]
 
 _call = Primitive("jrqp_program")
@@ -24,7 +28,29 @@ _call.multiple_results = True
 def call_differentiably(flat: Flat, leaves: Sequence[Any]) -> Any:
     """`flat` applied to leaves that carry derivatives."""
     results, structure = jax.tree.flatten(executable(flat, leaves).prepare().results)
-    return jax.tree.unflatten(structure, _call.bind(*leaves, flat=flat, shapes=_shapes_of(results)))
+    return jax.tree.unflatten(structure, _bind(leaves, flat, _shapes_of(results), None))
+
+
+def with_fused_derivatives(attach: Callable[..., T], value: T, *others: Any) -> T:
+    """`attach(value, *others)`, which only gives `value` a derivative. Each small one is a kernel."""
+    leaves, structure = jax.tree.flatten((value, *others))
+    flat = Flat(lambda *given: attach(*jax.tree.unflatten(structure, given)), (attach, structure))
+    own, outline = jax.tree.flatten(value)
+    found = _bind(leaves, flat, _shapes_of(own), lambda *given: list(given[: outline.num_leaves]))
+    tree: T = jax.tree.unflatten(outline, found)
+    return tree
+
+
+def _bind(given: Sequence[Any], flat: Flat, shapes: Shapes, fast: Callable | None) -> list[Any]:
+    """`fast` is what a compiled program runs in place of `flat`, if derivatives are to be kernels."""
+    return list(_call.bind(*given, flat=flat, shapes=shapes, fast=fast))
+
+
+def _bind_derivative(given: Sequence[Any], flat: Flat, shapes: Shapes, fused: bool) -> list[Any]:
+    def kernel(*given: Any) -> list[Any]:
+        return as_kernel(lambda: _leaves_of(flat)(*given))
+
+    return _bind(given, flat, shapes, kernel if fused else None)
 
 
 def _shapes_of(arrays: Sequence[Any]) -> Shapes:
@@ -45,18 +71,20 @@ def _pick(chosen: Sequence[bool], values: Sequence[Any], wanted: bool = True) ->
 
 
 @_call.def_impl
-def _run(*leaves: Any, flat: Flat, shapes: Shapes) -> list[Any]:
+def _run(*leaves: Any, flat: Flat, **_: Any) -> list[Any]:
     leaves = tuple(map(jnp.asarray, leaves))
     return jax.tree.leaves(executable(flat, leaves)(*leaves))
 
 
 @_call.def_abstract_eval
-def _result_types(*_: Any, flat: Flat, shapes: Shapes) -> list[Any]:
+def _result_types(*_: Any, shapes: Shapes, **__: Any) -> list[Any]:
     return [jax.core.ShapedArray(*shape) for shape in shapes]
 
 
-def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, flat: Flat, shapes: Shapes) -> tuple:
-    results = _call.bind(*primals, flat=flat, shapes=shapes)
+def _jvp(
+    primals: Sequence[Any], tangents: Sequence[Any], *, flat: Flat, shapes: Shapes, fast: Any
+) -> tuple:
+    results = _bind(primals, flat, shapes, fast)
     moving = tuple(not isinstance(tangent, ad.Zero) for tangent in tangents)
     smooth = tuple(map(is_inexact, results))
 
@@ -68,11 +96,11 @@ def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, flat: Flat, shapes:
 
         return list(jax.jvp(of_moving, _pick(moving, at), along)[1])
 
-    changes = _call.bind(
-        *primals,
-        *_pick(moving, tangents),
-        flat=Flat(tangent, (flat.name, "tangent", moving)),
-        shapes=tuple(_pick(smooth, shapes)),
+    changes = _bind_derivative(
+        [*primals, *_pick(moving, tangents)],
+        Flat(tangent, (flat.name, "tangent", moving)),
+        tuple(_pick(smooth, shapes)),
+        fast is not None,
     )
     zeros = [
         ad.Zero(jax.typeof(result).to_tangent_aval()) for result in _pick(smooth, results, False)
@@ -80,7 +108,9 @@ def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, flat: Flat, shapes:
     return results, _merge(smooth, changes, zeros)
 
 
-def _transpose(cotangents: Sequence[Any], *given: Any, flat: Flat, shapes: Shapes) -> list[Any]:
+def _transpose(
+    cotangents: Sequence[Any], *given: Any, flat: Flat, shapes: Shapes, fast: Any
+) -> list[Any]:
     linear = tuple(map(ad.is_undefined_primal, given))
     pulled = tuple(not isinstance(cotangent, ad.Zero) for cotangent in cotangents)
     if not any(pulled):
@@ -96,28 +126,34 @@ def _transpose(cotangents: Sequence[Any], *given: Any, flat: Flat, shapes: Shape
         like = (jax.ShapeDtypeStruct(*shape) for shape in inputs)
         return list(jax.linear_transpose(of_linear, *like)(weights))
 
-    results = _call.bind(
-        *_pick(linear, given, False),
-        *_pick(pulled, cotangents),
-        flat=Flat(transposed, (flat.name, "transposed", linear, pulled)),
-        shapes=inputs,
+    results = _bind_derivative(
+        [*_pick(linear, given, False), *_pick(pulled, cotangents)],
+        Flat(transposed, (flat.name, "transposed", linear, pulled)),
+        inputs,
+        fast is not None,
     )
     return _merge(linear, results, [None] * len(given))
 
 
-def _batch(given: Sequence[Any], axes: Sequence[Any], *, flat: Flat, shapes: Shapes) -> tuple:
+def _batch(
+    given: Sequence[Any], axes: Sequence[Any], *, flat: Flat, shapes: Shapes, fast: Any
+) -> tuple:
     size = next(x.shape[axis] for x, axis in zip(given, axes, strict=True) if axis is not None)
-    results = _call.bind(
-        *given,
-        flat=Flat(jax.vmap(_leaves_of(flat), tuple(axes)), (flat.name, "batched", tuple(axes))),
-        shapes=tuple(((size, *shape), dtype) for shape, dtype in shapes),
+    results = _bind(
+        given,
+        Flat(jax.vmap(_leaves_of(flat), tuple(axes)), (flat.name, "batched", tuple(axes))),
+        tuple(((size, *shape), dtype) for shape, dtype in shapes),
+        fast and jax.vmap(fast, tuple(axes)),
     )
     return results, [0] * len(results)
+
+
+def _inlined(*given: Any, flat: Flat, shapes: Shapes, fast: Any) -> list[Any]:
+    with full_precision():
+        return list((fast or _leaves_of(flat))(*given))
 
 
 ad.primitive_jvps[_call] = _jvp
 ad.primitive_transposes[_call] = _transpose
 batching.primitive_batchers[_call] = _batch
-mlir.register_lowering(
-    _call, mlir.lower_fun(lambda *given, flat, shapes: _leaves_of(flat)(*given), True)
-)
+mlir.register_lowering(_call, mlir.lower_fun(_inlined, True))

@@ -15,7 +15,7 @@ from jaxtyping import Array, Int
 
 from jrqp.autodiff import is_traced
 from jrqp.compiling.executable import Executable
-from jrqp.compiling.program import Static, compiled, known_values
+from jrqp.compiling.program import compiled, known_values
 from jrqp.design import multistart
 from jrqp.design.first_guess import Guess, WarmStart, analysed_start, first_guess, in_range
 from jrqp.design.outline import Outline
@@ -132,7 +132,7 @@ class Job:
         design, u = results[0] if len(results) == 1 else multistart.best_of(stacked(results))
         if is_traced(self.task):
             tol = self.settings.options.tolerance
-            design = with_derivative(self.task, design, u, tol, Static(False))
+            design = with_derivative(design, self.task, u, tol)
         return dataclasses.replace(self.padding.crop(design), _outline=self.outline)
 
 

@@ -28,7 +28,7 @@ from jrqp.design.problem import Task
 from jrqp.design.result import Design
 from jrqp.design.traced import SEARCH_RESULT, Recipe, solve
 from jrqp.design.variables import variables_of
-from jrqp.design.verdict import with_derivative
+from jrqp.design.verdict import with_fused_derivative
 from jrqp.design.workers import in_parallel
 from jrqp.errors import note
 from jrqp.linalg.threads import cores
@@ -243,7 +243,7 @@ def with_derivatives(task: Task, fields: dict[str, Any], found: Design, tol: Any
         layout, sizing = Layout(fixed.structure), fixed.structure.wiring.sizing
         at = Point(variables_of(design, sizing and sizing.sources), layout.example().u)
         u, _ = fixed.program(layout).equations.settle(at)
-        return with_derivative.function(own, design, u, tol, Static(True))
+        return with_fused_derivative(design, own, u, tol)
 
     designs: Design = lax.map(attach, (fields, found))
     return designs

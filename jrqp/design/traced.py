@@ -14,7 +14,7 @@ from jrqp.design.first_guess import WarmStart, analysed_start, first_guess, in_r
 from jrqp.design.problem import Task
 from jrqp.design.result import Design
 from jrqp.design.settings import Settings
-from jrqp.design.verdict import check, conclude, with_derivative
+from jrqp.design.verdict import check, conclude, with_derivative, with_fused_derivative
 from jrqp.mechanics.assembly import Layout
 from jrqp.sqp.functions import Point, U
 from jrqp.sqp.iteration import first_state
@@ -63,7 +63,8 @@ def solve(
         lanes, on_cpu = jax.tree.map(jnp.asarray, lanes), jax.default_backend() == "cpu"
         result = multistart.best_of(lax.map(search, lanes) if on_cpu else jax.vmap(search)(lanes))
     found, u = jax.tree.map(lambda leaf: checkpoint_name(leaf, SEARCH_RESULT), result)
-    return with_derivative.function(task, found, u, options.tolerance, Static(fused))
+    attach = with_fused_derivative if fused else with_derivative.function
+    return attach(found, task, u, options.tolerance)
 
 
 def _search(

@@ -9,7 +9,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.arrays import namespace, worst
 from jrqp.autodiff import block_derivative_unless, nan_derivative_unless
-from jrqp.compiling.program import Static, compiled
+from jrqp.compiling.differentiable import with_fused_derivatives
+from jrqp.compiling.program import compiled
 from jrqp.design.problem import Task
 from jrqp.design.result import Design
 from jrqp.design.variables import variables_of
@@ -84,16 +85,21 @@ def conclude(state: State, found: Check, in_range: Any, history: History | None)
 
 
 @compiled
-def with_derivative(task: Task, found: Design, u: U, tol: Scalar, fused: Static) -> Design:
+def with_derivative(found: Design, task: Task, u: U, tol: Scalar) -> Design:
     """A design that was found with no derivative, made differentiable in the task."""
     ok, sizing = found.converged, task.structure.wiring.sizing
     guarded = block_derivative_unless(ok, task)
     root = Root(Point(variables_of(found, sizing and sizing.sources), u), multipliers_of(found))
-    root = attach_derivative(guarded, root, root.x.a, tol, fused.value)
+    root = attach_derivative(guarded, root, root.x.a, tol)
     layout = Layout(guarded.structure)
     figures = _figures(guarded, layout, guarded.program(layout), root.x)
     design = dataclasses.replace(found, **figures, **_named(root.multipliers))
     return nan_derivative_unless(ok, design, task)
+
+
+def with_fused_derivative(found: Design, task: Task, u: U, tol: Scalar) -> Design:
+    """`with_derivative`, as one kernel for a model that is small enough."""
+    return with_fused_derivatives(with_derivative.function, found, task, u, tol)
 
 
 def multipliers_of(design: Design) -> Multipliers:

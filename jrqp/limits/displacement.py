@@ -73,6 +73,10 @@ class DisplacementLimits(Limits):
         rows: Rows = (self.slopes * moved[None, :] - self.offsets).ravel()  # type: ignore[index]
         return rows
 
+    def reduced(self, x: Point, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
+        """Whole rows of Z are quicker to gather than its columns one by one."""
+        return self.reduced_rows(x, Z, jnp.arange(self.count(x), dtype=jnp.int32))
+
     def reduced_rows(
         self, x: Point, Z: Float[Array, "u a"], chosen: Int[Array, "k"]
     ) -> Float[Array, "k a"]:

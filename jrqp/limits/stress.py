@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jrqp.arrays import rows_times
+from jrqp.arrays import FEW_ROWS, rows_times
 from jrqp.elements import Element
 from jrqp.elements.bar import BAR
 from jrqp.elements.base import with_fields
@@ -55,12 +55,22 @@ class StressLimits(StrengthLimits):
         """Use over allowed, for all."""
         if self.table is None:
             return super().usage(x)
+        stresses = rows_times(x.u.reshape(self.layout.u_shape), self.table)
+        return (self._all_inverses(x)[:, None, :] * stresses[None])[..., None]
+
+    def reduced(self, x: Point, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
+        """Where the rows are a table times u, that table times Z."""
+        cases = self.layout.u_shape[0]
+        if self.table is None or not self.affine or not 0 < cases <= FEW_ROWS:
+            return super().reduced(x, Z)
+        slopes = [of_case.T @ self.table for of_case in jnp.vsplit(Z, cases)]
+        return jnp.hstack([s * side[None] for side in self._all_inverses(x) for s in slopes]).T
+
+    def _all_inverses(self, x: Point) -> Float[Array, "sides elements"]:
         part = self.members(x)
-        inverses = jax.vmap(
+        return jax.vmap(
             lambda *given: self._inverse_allowables(*part.physics.sized(*given)), out_axes=1
         )(part.dimensions(x.a), part.element)
-        stresses = rows_times(x.u.reshape(self.layout.u_shape), self.table)
-        return (inverses[:, None, :] * stresses[None])[..., None]
 
     def _inverse_allowables(self, size: Array, element: Element) -> Array:
         inverses = [1 / element.tension, -1 / element.compression][: len(self.span.labels)]

@@ -4,7 +4,7 @@ The cost is about one iteration, however many the solve took.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,6 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jrqp.autodiff import with_implicit_derivative
-from jrqp.compiling.kernel.fuse import as_kernel
 from jrqp.precision import default_tolerance
 from jrqp.qp.sensitivity import HeldBounds, held_system_solver
 from jrqp.sqp.functions import A, Point
@@ -30,25 +29,20 @@ class Root(NamedTuple):
     multipliers: Multipliers
 
 
-def attach_derivative(
-    posed: Posed, root: Root, magnitudes: A, tol: Scalar, fused: bool = False
-) -> Root:
-    """`root`, made differentiable in `posed`. If `fused`, small parts of the work become kernels."""
+def attach_derivative(posed: Posed, root: Root, magnitudes: A, tol: Scalar) -> Root:
+    """`root`, made differentiable in `posed`."""
 
     def conditions(root: Root, given: tuple[Posed, A, Scalar]) -> tuple[Callable, Callable]:
         program, near = given[0].program(), jnp.minimum(given[2], default_tolerance())
         scale = variable_scale(program, root.x, given[1])
-        residual, solve = _held_conditions(program, root, scale, near, fused)
-        return (
-            lambda root, given: residual(root, given[0].program()),
-            lambda jacobian, sides: as_kernel(lambda: solve(jacobian, sides), fused),
-        )
+        residual, solve = _held_conditions(program, root, scale, near)
+        return lambda root, given: residual(root, given[0].program()), solve
 
     return with_implicit_derivative(conditions, root, (posed, magnitudes, tol))
 
 
 def _held_conditions(
-    program: Program, root: Root, scale: A, near: Scalar, fused: bool
+    program: Program, root: Root, scale: A, near: Scalar
 ) -> tuple[Callable, Callable]:
     """The KKT residual with every active limit held as an equality, and a solver for its Jacobian."""
     x, (_, eta, bound_multipliers) = root
@@ -65,20 +59,17 @@ def _held_conditions(
 
     bounds = HeldBounds.find(x.a, bound_multipliers, program.lower, program.upper, near * scale)
 
-    def linearise() -> tuple[Any, ...]:
-        local = program._replace(limits=program.limits.near(x))
-        reduction = reduce(local, x, factor)
-        hessian, _ = reduce_hessian(reduction, exact_curvature(local, reduction, root.multipliers))
-        rows = jnp.zeros((0, x.a.size))
-        if m:
-            rows = local.limits.reduced_rows(x, reduction.Z, chosen) * scale[None, :]
-        active = priority[chosen] >= -near * jnp.linalg.norm(rows, axis=1)
-        held = jnp.zeros(m, bool).at[chosen].set(active)
-        scaled = hessian * jnp.outer(scale, scale)
-        solver = held_system_solver(scaled, jnp.where(active[:, None], rows, 0), bounds.either)
-        return reduction.Z, solver, active, held
-
-    Z, solve_held, active, held = as_kernel(linearise, fused)
+    local = program._replace(limits=program.limits.near(x))
+    reduction = reduce(local, x, factor)
+    hessian, _ = reduce_hessian(reduction, exact_curvature(local, reduction, root.multipliers))
+    rows = jnp.zeros((0, x.a.size))
+    if m:
+        rows = local.limits.reduced_rows(x, reduction.Z, chosen) * scale[None, :]
+    active = priority[chosen] >= -near * jnp.linalg.norm(rows, axis=1)
+    held = jnp.zeros(m, bool).at[chosen].set(active)
+    scaled = hessian * jnp.outer(scale, scale)
+    solve_held = held_system_solver(scaled, jnp.where(active[:, None], rows, 0), bounds.either)
+    Z = reduction.Z
     counted = held.at[second].set(True)
 
     def residual(root: Root, program: Program) -> Root:

@@ -200,6 +200,11 @@ class Stack(Smooth):
     def _with(self, hints: Any) -> Iterable[tuple[Smooth, Any]]:
         return zip(self.parts, hints or [None] * len(self.parts), strict=True)
 
+    def reduced(self, x: Point, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
+        """That of each part."""
+        columns = [part.reduced(x, Z).T for part, _ in self._spans(x)]
+        return jnp.hstack(columns or [jnp.zeros((x.a.size, 0))]).T
+
     def reduced_rows(
         self, x: Point, Z: Float[Array, "u a"], chosen: Int[Array, "k"]
     ) -> Float[Array, "k a"]:

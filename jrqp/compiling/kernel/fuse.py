@@ -37,6 +37,7 @@ def as_kernel(function: Callable[[], T], wanted: bool = True) -> T:
     if not (wanted and _allowed()):
         return function()
     closed, shapes = jax.make_jaxpr(function, return_shape=True)()
+    closed = rewrite.pruned(closed)
     traced = [place for place, value in enumerate(closed.consts) if is_traced(value)]
     fixed = [None if is_traced(value) else value for value in closed.consts]
     jaxpr = closed.jaxpr

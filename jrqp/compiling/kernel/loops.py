@@ -4,6 +4,7 @@ Each step works on whole rows, or multiplies by one vector: XLA vectorises both.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
@@ -20,13 +21,15 @@ Square = Float[Array, "n n"]
 MOST_SWEEPS = 30
 # Rows are padded to fill whole registers of this many numbers.
 SIMD = 4
+PANEL = 16
 
 
 def repeat(count: int, step: Callable[[Index, T], T], start: T) -> T:
     """`lax.fori_loop`, as a `while` with a 32-bit counter."""
+    # A constant beside a lone operation is a buffer to set up on every call; in a pair it is inlined.
     result: T = lax.while_loop(
-        lambda carry: carry[0] < count,
-        lambda carry: (carry[0] + 1, step(*carry)),
+        lambda carry: lax.abs(carry[0]) < count,
+        lambda carry: (lax.abs(carry[0]) + 1, step(*carry)),
         (jnp.int32(0), start),
     )[1]
     return result
@@ -42,23 +45,36 @@ def put(array: Array, index: Index, row: Array) -> Array:
     return lax.dynamic_update_index_in_dim(array, row, index, 0, allow_negative_indices=False)
 
 
+def _whole_registers(rows: Float[Array, "m k"]) -> Float[Array, "m width"]:
+    return jnp.pad(rows, ((0, 0), (0, -rows.shape[1] % SIMD)))
+
+
 def matmul(left: Float[Array, "m k"], right: Float[Array, "k n"]) -> Float[Array, "m n"]:
     """The product, a row at a time."""
     if right.shape[1] < SIMD < len(left):
         return matmul(right.T, left.T).T
-    blank = jnp.zeros((len(left), right.shape[1]), left.dtype)
-    return repeat(len(left), lambda i, product: put(product, i, get(left, i) @ right), blank)
+    padded = _whole_registers(right)
+    blank = jnp.zeros((len(left), padded.shape[1]), left.dtype)
+    rows = repeat(len(left), lambda i, product: put(product, i, get(left, i) @ padded), blank)
+    return rows[:, : right.shape[1]]
 
 
 def cholesky(matrix: Square) -> Square:
     """The lower factor, from the lower triangle. It is NaN from the first failed pivot on."""
-    index, columns = np.arange(len(matrix), dtype=np.int32), matrix.T
+    n, columns = len(matrix), _whole_registers(matrix.T)
+    upper = columns[:0]
 
-    def step(i: Index, upper: Square) -> Square:
-        row = get(columns, i) - get(upper, i, axis=1) @ upper
-        return put(upper, i, jnp.where(index >= i, row * lax.rsqrt(get(row, i)), 0))
+    def step(start: int, i: Index, block: Float[Array, "stop width"]) -> Float[Array, "stop width"]:
+        row = get(columns[start:, start:], i) - get(block, i, axis=1) @ block
+        ahead = np.arange(len(row), dtype=np.int32) >= i
+        return put(block, start + i, jnp.where(ahead, row * lax.rsqrt(get(row, i)), 0))
 
-    return repeat(len(matrix), step, jnp.zeros_like(matrix)).T
+    # A panel of rows needs neither the rows below it nor the columns to its left.
+    for start in range(0, n, PANEL):
+        count = min(PANEL, n - start)
+        block = repeat(count, partial(step, start), jnp.pad(upper[:, start:], ((0, count), (0, 0))))
+        upper = jnp.vstack([upper, jnp.pad(block[start:], ((0, 0), (start, 0)))])
+    return upper[:, :n].T
 
 
 def substitute(triangle: Square, sides: Float[Array, "n k"], lower: bool) -> Float[Array, "n k"]:
@@ -77,7 +93,7 @@ def substitute(triangle: Square, sides: Float[Array, "n k"], lower: bool) -> Flo
 
     if width < SIMD:
         return (repeat(n - 1, eliminate, sides.T) * inverse[None, :]).T
-    padded = jnp.pad(sides, ((0, 0), (0, -width % SIMD)))
+    padded = _whole_registers(sides)
     return repeat(n, solve_row, jnp.zeros_like(padded))[:, :width]
 
 
@@ -105,9 +121,7 @@ def triangular(matrix: Float[Array, "n k"]) -> Float[Array, "n k"]:
         normal, weight = _reflection(get(rows, i, axis=1), i)
         return rows - jnp.outer(normal * weight, normal @ rows)
 
-    return jnp.triu(
-        repeat(n - 1, reflect, jnp.pad(matrix, ((0, 0), (0, -width % SIMD))))[:, :width]
-    )
+    return jnp.triu(repeat(n - 1, reflect, _whole_registers(matrix))[:, :width])
 
 
 def qr(matrix: Float[Array, "n k"]) -> tuple[Square, Float[Array, "n k"]]:

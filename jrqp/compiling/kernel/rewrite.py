@@ -6,6 +6,7 @@ Whatever is not listed here keeps a program out of a kernel, and it then runs as
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import jax.numpy as jnp
@@ -14,7 +15,7 @@ from jax import lax
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, jaxprs_in_params
 from jaxtyping import Array
 
-from jrqp.compiling.kernel import loops
+from jrqp.compiling.kernel import loops, reductions
 
 # Past these sizes the libraries are faster than loops.
 LARGEST_ARRAY = 2**16
@@ -22,8 +23,8 @@ LARGEST_FACTOR = 64
 LARGEST_ROTATED = 32
 # XLA hands a longer reduction to a library.
 LONGEST_REDUCTION = 4095
-# XLA splits a longer sum into three passes, but not a product with ones.
-SHORT_SUM = 32
+# Screening selects from more limits than this, and so stays out of kernels.
+LONGEST_SELECTION = 768
 
 _PLAIN = frozenset(
     """abs add add_any and atan2 bitcast_convert_type broadcast_in_dim ceil clamp concatenate
@@ -39,6 +40,20 @@ _REDUCTIONS = frozenset(
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vmap_call": "call"}
 
 
+def pruned(closed: ClosedJaxpr) -> ClosedJaxpr:
+    """The program without the equations and constants that its results do not need."""
+    jaxpr, kept = closed.jaxpr, []
+    needed = {atom for atom in jaxpr.outvars if not isinstance(atom, Literal)}
+    for equation in reversed(jaxpr.eqns):
+        if equation.effects or needed.intersection(equation.outvars):
+            kept.append(equation)
+            needed.update(atom for atom in equation.invars if not isinstance(atom, Literal))
+    constants = {v: c for v, c in zip(jaxpr.constvars, closed.consts, strict=True) if v in needed}
+    return ClosedJaxpr(
+        jaxpr.replace(constvars=list(constants), eqns=kept[::-1]), list(constants.values())
+    )
+
+
 def fits(jaxpr: Jaxpr) -> bool:
     """Whether this program can be a kernel, and is small enough to gain by it."""
     return not jaxpr.effects and all(map(_fits, _all_equations(jaxpr)))
@@ -47,7 +62,9 @@ def fits(jaxpr: Jaxpr) -> bool:
 def _all_equations(jaxpr: Jaxpr) -> Iterator[JaxprEqn]:
     for equation in jaxpr.eqns:
         yield equation
-        for inner in jaxprs_in_params(equation.params):
+        params = equation.params
+        solves = equation.primitive.name == "custom_linear_solve"
+        for inner in [params["jaxprs"].solve.jaxpr] if solves else jaxprs_in_params(params):
             yield from _all_equations(inner)
 
 
@@ -72,6 +89,8 @@ def _fits(equation: JaxprEqn) -> bool:
             (summed, _), (batch, _) = params["dimension_numbers"]
             length = math.prod(arrays[0].shape[axis] for axis in summed)
             return length * (arrays[2].size if batch else 1) <= LONGEST_REDUCTION
+        case "top_k":
+            return arrays[0].ndim == 1 and arrays[0].size <= LONGEST_SELECTION
         case "reduce_sum" if _sums_by_product(arrays[0], params["axes"]):
             return math.prod(arrays[0].shape[axis] for axis in params["axes"]) <= LONGEST_REDUCTION
         case _ if name in _REDUCTIONS or name == "reduce_sum":
@@ -140,6 +159,8 @@ def _dot(left: Array, right: Array, *, dimension_numbers: Any, **params: Any) ->
     (rows, leading), (columns, trailing) = as_stack(left, 0), as_stack(right, 1)
     if len(rows) != 1 or not rows.size * columns.size:
         product = jnp.sum(rows[:, :, None] * columns[:, None], axis=3, dtype=dtype)
+    elif left.ndim == right.ndim == len(summed[0]) == 1 and reductions.is_short(left):
+        return _sum(left * right, axes=(0,))
     elif rows.shape[1] == 1 or columns.shape[1] == 1:
         return lax.dot_general(left, right, dimension_numbers)
     else:
@@ -149,14 +170,24 @@ def _dot(left: Array, right: Array, *, dimension_numbers: Any, **params: Any) ->
 
 def _sums_by_product(array: Any, axes: Sequence[int]) -> bool:
     leading = tuple(axes) == tuple(range(len(axes)))
-    return bool(axes) and leading and array.size > SHORT_SUM and array.dtype.kind == "f"
+    return bool(axes) and leading and array.size > reductions.SHORT and array.dtype.kind == "f"
 
 
-def _sum(array: Array, *, axes: Sequence[int], **_: Any) -> Array:
+def _long_sum(array: Array, axes: Sequence[int]) -> Array:
+    """XLA splits a long sum into three passes, but not a product with ones."""
     if not _sums_by_product(array, axes):
         return lax.reduce_sum(array, axes)
     ones = jnp.ones(array.shape[: len(axes)], array.dtype)
     return lax.dot_general(ones, array, ((axes, axes), ((), ())))
+
+
+_sum = reductions.by_halves(lax.add, _long_sum, overlap=False)
+
+
+def _linear_solve(*operands: Array, const_lengths: Any, jaxprs: Any) -> list[Array]:
+    """The operands are the constants of the product, of its transpose and of the two solves, then the sides."""
+    _, second, third, fourth = accumulate(const_lengths)
+    return evaluate(jaxprs.solve, *operands[second:third], *operands[fourth:])
 
 
 def _substitute(
@@ -189,6 +220,14 @@ _USUAL_FORM = {"left_side": True, "unit_diagonal": False, "pivoting": False, "lo
 _RULES: dict[str, Callable[..., Any]] = {
     "dot_general": _dot,
     "reduce_sum": _sum,
+    "reduce_max": reductions.by_halves(lax.max, lax.reduce_max),
+    "reduce_min": reductions.by_halves(lax.min, lax.reduce_min),
+    "reduce_and": reductions.by_halves(lax.bitwise_and, lax.reduce_and),
+    "reduce_or": reductions.by_halves(lax.bitwise_or, lax.reduce_or),
+    "argmax": reductions.place_of(lax.ge, lax.argmax),
+    "argmin": reductions.place_of(lax.le, lax.argmin),
+    "top_k": reductions.top_k,
+    "custom_linear_solve": _linear_solve,
     "cholesky": loops.cholesky,
     "triangular_solve": _substitute,
     "qr": lambda matrix, **_: loops.qr(matrix),
