@@ -29,7 +29,7 @@ def is_kernel(function, *arguments):
     return MARK in jax.jit(function).lower(*arguments).as_text()
 
 
-@given(SEEDS, SIZES, st.sampled_from([1, 6]))
+@given(SEEDS, st.sampled_from([1, 2, 5, 16, 37]), st.sampled_from([1, 6]))
 def test_cholesky_and_substitution_match_lapack(seed, n, columns):
     random = np.random.default_rng(seed)
     matrix = with_eigenvalues(random, 10 ** random.uniform(-3, 3, n))
@@ -97,6 +97,37 @@ def test_a_kernel_keeps_the_meaning_of_a_program():
     )
 
 
+def reductions(values):
+    largest, places = jax.lax.top_k(values, min(len(values), 3))
+    extremes = values.max(), values.min(), values.argmax(), values.argmin()
+    return (
+        extremes,
+        values.sum(),
+        values @ values,
+        (values > 1).any(),
+        (values > -2).all(),
+        largest,
+        places,
+    )
+
+
+@jax.jit
+def reductions_in_a_kernel(values):
+    return as_kernel(lambda: reductions(values))
+
+
+@given(SEEDS, st.sampled_from([1, 7, 48, 101]), st.sampled_from([0, np.nan, -np.inf]))
+def test_reductions_with_ties_and_numbers_that_are_not_finite(seed, n, odd):
+    random = np.random.default_rng(seed)
+    values = np.where(random.random(n) < 2 / n, odd, random.integers(-2, 3, n))
+    order = np.argsort(-np.nan_to_num(values, nan=np.inf), kind="stable")[:3]
+    extremes = values.max(), values.min(), values.argmax(), values.argmin()
+    tests = (values > 1).any(), (values > -2).all()
+    expected = extremes, values.sum(), values @ values, *tests, values[order], order
+    assert is_kernel(reductions_in_a_kernel, values)
+    jax.tree.map(np.testing.assert_array_equal, reductions_in_a_kernel(values), expected)
+
+
 @pytest.mark.parametrize("size", [2000, 2**16])
 def test_a_result_that_xla_would_share_out_among_threads(size):
     def fused(x):
@@ -126,3 +157,12 @@ def test_a_solve_under_jit_is_a_kernel_unless_switched_off(monkeypatch):
     monkeypatch.setenv("JRQP_KERNELS", "0")
     jax.clear_caches()
     assert not is_kernel(jrqp.optimize, model)
+
+
+@pytest.mark.newest
+def test_a_derivative_is_one_more_kernel_and_calls_no_library():
+    model = jrqp.load("truss25")
+    slope = jax.grad(lambda forces: jrqp.optimize(model.replace(forces=forces)).sizes[1])
+    program = jax.jit(slope).lower(model.forces).as_text()
+    assert program.count(MARK) == 2
+    assert "lapack" not in program

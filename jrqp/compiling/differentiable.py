@@ -36,7 +36,8 @@ def with_fused_derivatives(attach: Callable[..., T], value: T, *others: Any) -> 
     leaves, structure = jax.tree.flatten((value, *others))
     flat = Flat(lambda *given: attach(*jax.tree.unflatten(structure, given)), (attach, structure))
     own, outline = jax.tree.flatten(value)
-    found = _bind(leaves, flat, _shapes_of(own), lambda *given: list(given[: outline.num_leaves]))
+    count = len(own)
+    found = _bind(leaves, flat, _shapes_of(own), lambda *given: list(given[:count]))
     tree: T = jax.tree.unflatten(outline, found)
     return tree
 
@@ -143,7 +144,8 @@ def _batch(
         given,
         Flat(jax.vmap(_leaves_of(flat), tuple(axes)), (flat.name, "batched", tuple(axes))),
         tuple(((size, *shape), dtype) for shape, dtype in shapes),
-        fast and jax.vmap(fast, tuple(axes)),
+        # Directions from one point share a factorisation, which a kernel would repeat for each.
+        jax.vmap(fast, tuple(axes)) if fast and axes[0] is not None else None,
     )
     return results, [0] * len(results)
 

@@ -1,7 +1,7 @@
 """Short reductions, written without XLA's `reduce`.
 
 On every call of a program, the runtime sets up three buffers for each `reduce` in it, and twenty for an
-`argmax`. For a small solve that took as long as the solve itself.
+`argmax`. For a ten-bar truss, that would take as long as the solve itself.
 """
 
 import math
@@ -26,12 +26,14 @@ def is_short(array: Any) -> bool:
     return bool(0 < array.size <= SHORT)
 
 
-def by_halves(combine: Callable, whole: Callable, overlap: bool = True) -> Callable[..., Array]:
+def by_halves(
+    combine: Callable, whole: Callable[..., Array], overlap: bool = True
+) -> Callable[..., Array]:
     """The reduction `whole`. Halves of an odd length `overlap`, or else one is padded with zero."""
 
     def reduction(array: Array, *, axes: Sequence[int], **_: Any) -> Array:
         if not is_short(array):
-            return whole(array, axes)  # type: ignore[no-any-return]
+            return whole(array, axes)
         kept = [length for axis, length in enumerate(array.shape) if axis not in axes]
         rows = jnp.moveaxis(array, axes, range(len(axes))).reshape(-1, *kept)
         while len(rows) > 1:
@@ -44,7 +46,7 @@ def by_halves(combine: Callable, whole: Callable, overlap: bool = True) -> Calla
     return reduction
 
 
-def place_of(stays: Callable, whole: Callable) -> Callable[..., Array]:
+def place_of(stays: Callable, whole: Callable[..., Array]) -> Callable[..., Array]:
     """`argmax` or `argmin`, where the best so far `stays` against the next entry. The first NaN wins."""
 
     def reduction(array: Array, *, axes: Sequence[int], index_dtype: Any) -> Array:
@@ -57,7 +59,7 @@ def place_of(stays: Callable, whole: Callable) -> Callable[..., Array]:
             return value, place
 
         if array.ndim > 1:
-            return whole(array, axes[0], index_dtype)  # type: ignore[no-any-return]
+            return whole(array, axes[0], index_dtype)
         stride = 1 if is_short(array) else STRIDE
         _, place = repeat(math.ceil(len(array) / stride), step, (array[0], jnp.int32(0)))
         return place.astype(index_dtype)
