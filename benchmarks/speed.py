@@ -125,19 +125,30 @@ def _medians(runs: dict[str, Callable[[], Any]]) -> tuple[dict[str, float], dict
 
 
 def middle_sizes() -> None:
-    """Short batches of trusses with hundreds of bars, against the two SLSQPs. The other peers are slower."""
+    """Short batches of trusses with hundreds of bars, against the two SLSQPs. The other peers are slower.
+
+    They are timed on the shared code that a first batch gets, and on the code that repeated batches get.
+    """
     for document in (gallery_document("truss200"), tower()):
         model, truss = jrqp.load(document), Truss(document)
         loads = varied_loads(model, SHORT_BATCH)
         runs = {"jrqp": lambda m=model, f=loads: jrqp.optimize_batch(m, {"forces": f}).sizes}
         runs |= {n: partial(one_by_one, PEERS[n](truss), loads[:2]) for n in PEERS if "SLSQP" in n}
-        seconds, sizes = _medians(runs)
-        right = {n: share_right(truss, loads, sizes[n], sizes["jrqp"] @ truss.cost) for n in runs}
-        each = {label: seconds[label] / len(sizes[label]) for label in runs}
-        assert right.pop("jrqp") == 1
-        peer = min((each[label] for label in right if right[label] == 1), default=np.nan)
-        times = ", ".join(f"{label} {1e3 * each[label]:.3g} ms" for label in runs)
-        print(f"{model.title}: {times}; right: {right}; {peer / each['jrqp']:.1f}x", flush=True)
+        for code in ("shared", "specialised"):
+            if code == "specialised":
+                jrqp.optimize_batch(model, {"forces": varied_loads(model, SPECIALISE_FROM)})
+            seconds, sizes = _medians(runs)
+            right = {
+                n: share_right(truss, loads, sizes[n], sizes["jrqp"] @ truss.cost) for n in runs
+            }
+            each = {label: seconds[label] / len(sizes[label]) for label in runs}
+            assert right.pop("jrqp") == 1
+            peer = min((each[label] for label in right if right[label] == 1), default=np.nan)
+            times = ", ".join(f"{label} {1e3 * each[label]:.3g} ms" for label in runs)
+            print(
+                f"{model.title}, {code}: {times}; right: {right}; {peer / each['jrqp']:.1f}x",
+                flush=True,
+            )
 
 
 def frequencies() -> None:

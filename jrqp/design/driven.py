@@ -40,6 +40,9 @@ from jrqp.sqp.state import Options, State
 
 Result = tuple[Design, U]
 
+# Matrices up to this size gain nothing from a limit on LAPACK's threads, which takes time to set.
+UNTHREADED = 64
+
 
 @compiled
 def survey(task: Task, guess: Guess, options: Options) -> tuple[State, Check]:
@@ -164,7 +167,7 @@ def solve_one(
     job.prepare(lanes[0], len(lanes))
     if len(lanes) > 1:
         return job.finish(list(in_parallel(job.search, lanes, progress)))
-    if job.exact.form.bandwidth is None:
+    if max(job.counts["unknown"], job.counts["sizing"]) <= UNTHREADED:
         return job.finish([job.search(lanes[0], show)])
     with lapack_threads(1):
         return job.finish([job.search(lanes[0], show)])
