@@ -73,7 +73,8 @@ def top_k(values: Float[Array, "n"], *, k: int, **_: Any) -> list[Array]:
     keys = jnp.where(jnp.isnan(values), jnp.inf, values)
 
     def count(i: Index, ranks: Int[Array, "n"]) -> Int[Array, "n"]:
-        return ranks + ((get(keys, i) > keys) | ((get(keys, i) == keys) & (i < index)))
+        ahead = (get(keys, i) > keys) | ((get(keys, i) == keys) & (i < index))
+        return ranks + ahead.astype(ranks.dtype)
 
     ranks = repeat(len(values), count, jnp.zeros_like(index))
     places = scatter(jnp.zeros_like(index), ranks, index, add=False)[:k]
