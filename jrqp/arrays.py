@@ -13,7 +13,7 @@ from jrqp.precision import as_float, float_type
 
 T = TypeVar("T")
 
-# Up to this many rows or load cases are written out one by one.
+# Products with up to this many rows or load cases are written out one by one.
 FEW_ROWS = 4
 
 

@@ -12,7 +12,6 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jrqp.arrays import FEW_ROWS
 from jrqp.linalg.factor import Factor
 from jrqp.linalg.parts import combine_rows, gather, scatter
 from jrqp.mechanics.assembly import Layout
@@ -65,10 +64,6 @@ class Equilibrium(Equations):
         def solve(sides: Columns) -> Columns:
             if not sides.size:
                 return sides
-            if states <= FEW_ROWS:
-                # Fused with what follows, a transpose would cost a division for every entry.
-                solved = factor.solve(jnp.hstack(jnp.vsplit(sides, states)))
-                return jnp.vstack(jnp.hsplit(solved, states))
             by_state = sides.reshape(states, unknowns, -1).swapaxes(0, 1)
             solved = factor.solve(by_state.reshape(unknowns, -1))
             return solved.reshape(unknowns, states, -1).swapaxes(0, 1).reshape(sides.shape)

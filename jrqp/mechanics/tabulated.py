@@ -4,12 +4,11 @@ Then K = Σ aᵢ Kᵢ, and autodiff can tabulate each group's Kᵢ once, before 
 evaluation is one small dense product in place of a gather, a pass over elements and a scatter.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import FEW_ROWS, take
+from jrqp.arrays import rows_times, take
 from jrqp.linalg.factor import Factor, factor_definite
 from jrqp.linalg.parts import scatter
 from jrqp.mechanics.assembly import Layout
@@ -93,10 +92,10 @@ class Tabulated(Equilibrium):
         return Curvature(with_transpose(mixed.T @ follow), lambda change: mixed @ change)
 
     def _stiffness_times(self, vector: U) -> Float[Array, "u a"]:
-        cases, column = vector.reshape(self.layout.u_shape), index_array(self.column)
-        if len(cases) <= FEW_ROWS:
-            return jnp.concatenate([take(case @ self.columns, column) for case in cases])
-        return jax.vmap(take, (0, None))(cases @ self.columns, column).reshape(vector.size, -1)
+        products = rows_times(vector.reshape(self.layout.u_shape), self.columns)
+        cases, columns = products.shape
+        places = np.arange(cases)[:, None, None] * columns + self.column
+        return take(products.ravel(), index_array(places.reshape(vector.size, -1)))
 
 
 def _places_of_entries(part: Members) -> Int[np.ndarray, "3 entries"]:
