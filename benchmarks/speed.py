@@ -25,7 +25,7 @@ from benchmarks.truss import Truss, gallery_document
 from benchmarks.variants import varied_loads
 from benchmarks.vibration import Vibrating
 from jrqp.compiling.executable import OPTIMISING_COST
-from jrqp.design.lanes import SPECIALISE_FROM
+from jrqp.design.lanes import SPECIALISE_FROM, _lanes_so_far
 from jrqp.linalg.threads import cores
 
 TRUSSES = ("truss10", "truss25", "truss72")
@@ -124,6 +124,13 @@ def _medians(runs: dict[str, Callable[[], Any]]) -> tuple[dict[str, float], dict
     return seconds, {label: np.asarray(found) for label, (_, found) in rounds[0].items()}
 
 
+def _short_batch(model: jrqp.Model, loads: np.ndarray, as_first: bool) -> Any:
+    """Warming up would otherwise count towards specialised code."""
+    if as_first:
+        _lanes_so_far.clear()
+    return jrqp.optimize_batch(model, {"forces": loads}).sizes
+
+
 def middle_sizes() -> None:
     """Short batches of trusses with hundreds of bars, against the two SLSQPs. The other peers are slower.
 
@@ -132,11 +139,11 @@ def middle_sizes() -> None:
     for document in (gallery_document("truss200"), tower()):
         model, truss = jrqp.load(document), Truss(document)
         loads = varied_loads(model, SHORT_BATCH)
-        runs = {"jrqp": lambda m=model, f=loads: jrqp.optimize_batch(m, {"forces": f}).sizes}
-        runs |= {n: partial(one_by_one, PEERS[n](truss), loads[:2]) for n in PEERS if "SLSQP" in n}
+        runs = {n: partial(one_by_one, PEERS[n](truss), loads[:2]) for n in PEERS if "SLSQP" in n}
         for code in ("shared", "specialised"):
             if code == "specialised":
                 jrqp.optimize_batch(model, {"forces": varied_loads(model, SPECIALISE_FROM)})
+            runs["jrqp"] = partial(_short_batch, model, loads, code == "shared")
             seconds, sizes = _medians(runs)
             right = {
                 n: share_right(truss, loads, sizes[n], sizes["jrqp"] @ truss.cost) for n in runs
