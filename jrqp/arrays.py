@@ -70,6 +70,12 @@ def take(array: Array, places: Int[Array, "..."]) -> Array:
     return array.at[places].get(mode="clip", wrap_negative_indices=False)
 
 
+def divided(places: Int[Array, "..."], length: int) -> tuple[Int[Array, "..."], Int[Array, "..."]]:
+    """`divmod` of places that are not negative, in a tenth of its operations."""
+    places = jnp.asarray(places, np.int32)
+    return lax.div(places, np.int32(length)), lax.rem(places, np.int32(length))
+
+
 def rows_times(rows: Float[Array, "m k"], matrix: Float[Array, "k n"]) -> Float[Array, "m n"]:
     """`rows @ matrix`. XLA inlines a product with one vector, but calls a library for two."""
     return jnp.stack([row @ matrix for row in rows]) if 0 < len(rows) <= FEW_ROWS else rows @ matrix

@@ -14,12 +14,12 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from jrqp.autodiff import is_inexact
-from jrqp.compiling.executable import Flat, executable
+from jrqp.compiling.executable import executable
+from jrqp.compiling.flat import Flat, Shapes, merge, nonzero, pick, shapes_of, with_zeros
 from jrqp.compiling.kernel.fuse import as_kernel
 from jrqp.precision import full_precision
 
 T = TypeVar("T")
-Shapes = tuple[tuple[tuple[int, ...], Any], ...]
 
 _call = Primitive("jrqp_program")
 _call.multiple_results = True
@@ -28,7 +28,7 @@ _call.multiple_results = True
 def call_differentiably(flat: Flat, leaves: Sequence[Any]) -> Any:
     """`flat` applied to leaves that carry derivatives."""
     results, structure = jax.tree.flatten(executable(flat, leaves).prepare().results)
-    return jax.tree.unflatten(structure, _bind(leaves, flat, _shapes_of(results), None))
+    return jax.tree.unflatten(structure, _bind(leaves, flat, shapes_of(results), None))
 
 
 def with_fused_derivatives(attach: Callable[..., T], value: T, *others: Any) -> T:
@@ -37,7 +37,7 @@ def with_fused_derivatives(attach: Callable[..., T], value: T, *others: Any) -> 
     flat = Flat(lambda *given: attach(*jax.tree.unflatten(structure, given)), (attach, structure))
     own, outline = jax.tree.flatten(value)
     count = len(own)
-    found = _bind(leaves, flat, _shapes_of(own), lambda *given: list(given[:count]))
+    found = _bind(leaves, flat, shapes_of(own), lambda *given: list(given[:count]))
     tree: T = jax.tree.unflatten(outline, found)
     return tree
 
@@ -49,26 +49,9 @@ def _bind(given: Sequence[Any], flat: Flat, shapes: Shapes, fast: Callable | Non
 
 def _bind_derivative(given: Sequence[Any], flat: Flat, shapes: Shapes, fused: bool) -> list[Any]:
     def kernel(*given: Any) -> list[Any]:
-        return as_kernel(lambda: _leaves_of(flat)(*given))
+        return as_kernel(lambda: flat.leaves(*given))
 
     return _bind(given, flat, shapes, kernel if fused else None)
-
-
-def _shapes_of(arrays: Sequence[Any]) -> Shapes:
-    return tuple((array.shape, array.dtype) for array in arrays)
-
-
-def _leaves_of(flat: Flat) -> Callable[..., list[Any]]:
-    return lambda *given: jax.tree.leaves(flat.function(*given))
-
-
-def _merge(chosen: Sequence[bool], picked: Sequence[Any], others: Sequence[Any]) -> list[Any]:
-    first, second = iter(picked), iter(others)
-    return [next(first if is_chosen else second) for is_chosen in chosen]
-
-
-def _pick(chosen: Sequence[bool], values: Sequence[Any], wanted: bool = True) -> list[Any]:
-    return [value for is_chosen, value in zip(chosen, values, strict=True) if is_chosen == wanted]
 
 
 @_call.def_impl
@@ -86,54 +69,30 @@ def _jvp(
     primals: Sequence[Any], tangents: Sequence[Any], *, flat: Flat, shapes: Shapes, fast: Any
 ) -> tuple:
     results = _bind(primals, flat, shapes, fast)
-    moving = tuple(not isinstance(tangent, ad.Zero) for tangent in tangents)
-    smooth = tuple(map(is_inexact, results))
-
-    def tangent(*given: Any) -> list[Any]:
-        at, along = given[: len(moving)], list(given[len(moving) :])
-
-        def of_moving(*moved: Any) -> list[Any]:
-            return _pick(smooth, _leaves_of(flat)(*_merge(moving, moved, _pick(moving, at, False))))
-
-        return list(jax.jvp(of_moving, _pick(moving, at), along)[1])
-
+    moving, smooth = nonzero(tangents), tuple(map(is_inexact, results))
     changes = _bind_derivative(
-        [*primals, *_pick(moving, tangents)],
-        Flat(tangent, (flat.name, "tangent", moving)),
-        tuple(_pick(smooth, shapes)),
+        [*primals, *pick(moving, tangents)],
+        flat.tangent(moving, smooth),
+        tuple(pick(smooth, shapes)),
         fast is not None,
     )
-    zeros = [
-        ad.Zero(jax.typeof(result).to_tangent_aval()) for result in _pick(smooth, results, False)
-    ]
-    return results, _merge(smooth, changes, zeros)
+    return results, with_zeros(results, changes)
 
 
 def _transpose(
     cotangents: Sequence[Any], *given: Any, flat: Flat, shapes: Shapes, fast: Any
 ) -> list[Any]:
-    linear = tuple(map(ad.is_undefined_primal, given))
-    pulled = tuple(not isinstance(cotangent, ad.Zero) for cotangent in cotangents)
+    linear, pulled = tuple(map(ad.is_undefined_primal, given)), nonzero(cotangents)
     if not any(pulled):
         return [None] * len(given)
-    inputs = _shapes_of([unknown.aval for unknown in _pick(linear, given)])
-
-    def transposed(*values: Any) -> list[Any]:
-        known, weights = values[: linear.count(False)], list(values[linear.count(False) :])
-
-        def of_linear(*unknown: Any) -> list[Any]:
-            return _pick(pulled, _leaves_of(flat)(*_merge(linear, unknown, known)))
-
-        like = (jax.ShapeDtypeStruct(*shape) for shape in inputs)
-        return list(jax.linear_transpose(of_linear, *like)(weights))
-
+    inputs = shapes_of([unknown.aval for unknown in pick(linear, given)])
     results = _bind_derivative(
-        [*_pick(linear, given, False), *_pick(pulled, cotangents)],
-        Flat(transposed, (flat.name, "transposed", linear, pulled)),
+        [*pick(linear, given, False), *pick(pulled, cotangents)],
+        flat.transposed(linear, pulled, inputs),
         inputs,
         fast is not None,
     )
-    return _merge(linear, results, [None] * len(given))
+    return merge(linear, results, [None] * len(given))
 
 
 def _batch(
@@ -142,7 +101,7 @@ def _batch(
     size = next(x.shape[axis] for x, axis in zip(given, axes, strict=True) if axis is not None)
     results = _bind(
         given,
-        Flat(jax.vmap(_leaves_of(flat), tuple(axes)), (flat.name, "batched", tuple(axes))),
+        Flat(jax.vmap(flat.leaves, tuple(axes)), (flat.name, "batched", tuple(axes))),
         tuple(((size, *shape), dtype) for shape, dtype in shapes),
         # Directions from one point share a factorisation, which a kernel would repeat for each.
         jax.vmap(fast, tuple(axes)) if fast and axes[0] is not None else None,
@@ -152,7 +111,7 @@ def _batch(
 
 def _inlined(*given: Any, flat: Flat, shapes: Shapes, fast: Any) -> list[Any]:
     with full_precision():
-        return list((fast or _leaves_of(flat))(*given))
+        return list((fast or flat.leaves)(*given))
 
 
 ad.primitive_jvps[_call] = _jvp

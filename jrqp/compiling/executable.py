@@ -1,34 +1,37 @@
 """One function at one set of shapes: taken from the store or compiled, quickly first and well later."""
 
-import pickle
 import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from concurrent.futures import Future
+from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
-from functools import cache
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import Any, TypeVar
 
 import jax
-import numpy as np
-from jax.experimental import serialize_executable
+from jax.stages import Compiled
+from jaxtyping import ArrayLike, PyTree
 
 from jrqp import loaded
-from jrqp.compiling import store
+from jrqp.compiling.code import Code, load, save
+from jrqp.compiling.cutting import can_be_cut, cut
 from jrqp.compiling.fingerprint import NoFingerprintError, environment, fingerprint
+from jrqp.compiling.flat import Flat, Shapes, shapes_of
+from jrqp.compiling.mapped import keeping_apart
 from jrqp.compiling.operations import rules_in
 from jrqp.compiling.options import compile_lowered
 from jrqp.compiling.tracing import explaining, read_afresh, remembering
 from jrqp.garbage import collection_paused
 from jrqp.precision import full_precision
 
+T = TypeVar("T")
+
 # Compiling well takes about this many times as long as tracing and compiling quickly.
 OPTIMISING_COST = 1.5
 # Each program holds memory mappings, of which a process may have only so many.
-MOST_KEPT = 48
+MOST_KEPT = 96
 
 # Newer releases of JAX deprecate the class.
 _on_device = (
@@ -47,27 +50,14 @@ def announcing(say: Callable[[], None]) -> Iterator[None]:
         _on_compiling.reset(token)
 
 
-@dataclass(frozen=True)
-class Flat:
-    """A function of arrays, and a `name` that says all that it depends on besides their shapes."""
-
-    function: Callable[..., Any] = field(compare=False)
-    name: Hashable
-
-
-class _Code(NamedTuple):
-    compiled: jax.stages.Compiled
-    quick: bool
-    seconds: float  # that it took to make
-
-
 class Executable:
-    """Calling it waits for its code and for the result."""
+    """Calling it waits for its first code and for the result. Better code takes over when it is ready."""
 
-    def __init__(self, flat: Flat, shapes: tuple, device: Any, x64: bool) -> None:
+    def __init__(self, flat: Flat, shapes: Shapes, device: Any, x64: bool) -> None:
         self.flat, self.shapes, self.device, self.x64 = flat, shapes, device, x64
-        self.results: Any = None  # their shapes, known before the code is
-        self._code: Future[_Code] | None = None
+        self.results: PyTree = None  # their shapes, known before the code is
+        self._code: Future[Code] | None = None
+        self._better: Future[None] | None = None
         self._spent, self._lock = 0.0, threading.RLock()
         self._key = self._store_key()
 
@@ -78,97 +68,146 @@ class Executable:
             return None
 
     def prepare(self, optimised: bool = False) -> "Executable":
-        """Trace now if need be, and leave XLA to compile in the background."""
-        optimised = optimised or self.device.platform != "cpu"
+        """If it has no code yet, trace it now, and leave XLA to compile in the background."""
         with self._lock:
-            if self._code is None or (optimised and self._code.result().quick):
-                self._code = self._load(optimised) or self._compile(optimised)
+            if self._code is None and not self._load():
+                _on_compiling.get()()
+                self._code = _in_background(self._trace(optimised or self.device.platform != "cpu"))
+            elif optimised:
+                self.improve()
         return self
 
+    def improve(self) -> None:
+        """Have optimised code made in the background, unless it has that."""
+
+        def make() -> None:
+            if self._code is not None and not self._code.result().quick:
+                return
+            if not self._load(optimised=True):
+                finish = self._trace(optimised=True)
+                # XLA cannot be stopped, so it is not started once the program has ended.
+                if threading.main_thread().is_alive():
+                    self._code = _finished(finish())
+
+        with self._lock:
+            if self._better is None and not self.is_optimised:
+                self._better = _in_background(make)
+
+    def wait_until_improved(self) -> None:
+        """For benchmarks of what is under way."""
+        if self._better is not None:
+            self._better.result()
+
     @property
-    def is_quick(self) -> bool:
-        """Whether its code is not optimised."""
-        return self._ready().quick
+    def is_optimised(self) -> bool:
+        """Whether optimised code is ready."""
+        return self._code is not None and self._code.done() and not self._code.result().quick
 
     @property
     def memory(self) -> int:
-        """The bytes that it needs to run, as far as its backend tells."""
-        found = self._ready().compiled.memory_analysis()
+        """The bytes that optimised code needs to run, as far as its backend tells."""
+        found = self.ready().parts[0].memory_analysis()
         kinds = ("temp", "argument", "output")
         return sum(getattr(found, f"{kind}_size_in_bytes", 0) for kind in kinds)
 
-    def _ready(self) -> _Code:
+    def ready(self) -> Code:
+        """The best code so far."""
         while (code := self._code) is None:
             self.prepare()
         return code.result()
 
-    def __call__(self, *leaves: Any) -> Any:
-        """Run it, optimised first if it has already run for as long as that takes."""
-        if self.is_quick and self._spent > OPTIMISING_COST * self._ready().seconds:
-            self.prepare(optimised=True)
-        compiled, start = self._ready().compiled, time.perf_counter()
-        results = jax.block_until_ready(compiled(*leaves))
+    def __call__(self, *leaves: ArrayLike) -> PyTree:
+        """Run it. Once it has run for as long as optimising takes, that begins."""
+        code, start = self.ready(), time.perf_counter()
+        results = jax.block_until_ready(code(*leaves))
         self._spent += time.perf_counter() - start
+        if code.quick and self._spent > OPTIMISING_COST * code.seconds:
+            self.improve()
         return results
 
-    def _load(self, optimised: bool) -> "Future[_Code] | None":
-        if self._key is None or (data := store.read(self._key)) is None:
-            return None
-        try:
-            serialised, results, quick, seconds = pickle.loads(data)
-            if quick and optimised:
-                return None
-            with ThreadPoolExecutor(1) as beside, collection_paused():
-                loading = beside.submit(
-                    serialize_executable.deserialize_and_load,
-                    serialised[0],
-                    serialised[1],
-                    serialised[2],
-                    backend=self.device.client,
-                    execution_devices=[self.device],
-                )
-                if b"lapack" in serialised[0]:
-                    _load_lapack()
-                compiled = loading.result()
-        except Exception:  # whatever is wrong with it, compiling anew is right
-            return None
-        self.results = results
-        found: Future[_Code] = Future()
-        found.set_result(_Code(compiled, quick, seconds))
-        return found
+    def _load(self, optimised: bool = False) -> bool:
+        if self._key is None or (code := load(self._key, self.device, optimised)) is None:
+            return False
+        self.results, self._code = code.results, _finished(code)
+        return True
 
-    def _compile(self, optimised: bool) -> "Future[_Code]":
-        _on_compiling.get()()
-        start, placed = time.perf_counter(), _on_device(self.device)
+    def _trace(self, optimised: bool) -> Callable[[], Code]:
+        """Do Python's share of compiling, and return the rest."""
+        start, script = time.perf_counter(), None
         # A user's rules for derivatives are traced only now, and must be read as they are now.
         reading = read_afresh() if rules_in(self.flat.name) else remembering()
         with jax.enable_x64(self.x64), full_precision(), collection_paused(), reading, explaining():
-            traced = jax.jit(self.flat.function, keep_unused=True).trace(
-                *(jax.ShapeDtypeStruct(*shape, sharding=placed) for shape in self.shapes)
+            with keeping_apart(None if optimised else _results_on(self.device)):
+                traced = self._traced(self.flat, self.shapes)
+            self.results = jax.tree.map(
+                lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), traced.out_info
             )
-            lowered = traced.lower()
+            if can_be_cut(traced.jaxpr.jaxpr):
+                script, pieces = cut(traced.jaxpr, jax.tree.structure(self.results))
+                # The largest goes first, so that XLA works on it while Python lowers the others.
+                order = sorted(range(len(pieces)), key=lambda place: -pieces[place].operations)
+                begun = {place: self._begin(*pieces[place]) for place in order}
+                parts = [begun[place] for place in range(len(pieces))]
+            else:
+                parts = [self._compiling(traced, optimised)]
         if self._key != self._store_key():  # jrqp's code is no longer what it was keyed by
             self._key = None
-        self.results = jax.tree.map(
-            lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), lowered.out_info
-        )
-        future: Future[_Code] = Future()
 
-        def finish() -> None:
-            try:
-                with jax.enable_x64(self.x64):
-                    compiled = compile_lowered(lowered, self.device.platform, not optimised)
-            except BaseException as error:
-                return future.set_exception(error)
-            future.set_result(code := _Code(compiled, not optimised, time.perf_counter() - start))
-            if self._key is not None and store.capacity():
-                with suppress(Exception):  # not every program or backend can be stored
-                    stored = serialize_executable.serialize(compiled), self.results, *code[1:]
-                    store.write(self._key, pickle.dumps(stored))
+        def finish() -> Code:
+            compiled = [part() for part in parts]
+            code = Code(compiled, script, self.results, not optimised, time.perf_counter() - start)
+            if self._key is not None:
+                _in_background(partial(save, self._key, code))
+            return code
 
-        # In a thread, it runs beside the tracing of the next program, and Ctrl-C is heard.
-        threading.Thread(target=finish, name="jrqp-compile").start()
-        return future
+        return finish
+
+    def _traced(self, flat: Flat, shapes: Shapes) -> jax.stages.Traced:
+        placed = _on_device(self.device)
+        like = (jax.ShapeDtypeStruct(*shape, sharding=placed) for shape in shapes)
+        return jax.jit(flat.function, keep_unused=True).trace(*like)
+
+    def _compiling(self, traced: jax.stages.Traced, optimised: bool) -> Callable[[], Compiled]:
+        lowered = traced.lower()
+
+        def compile_it() -> Compiled:
+            with jax.enable_x64(self.x64):
+                return compile_lowered(lowered, self.device.platform, not optimised)
+
+        return compile_it
+
+    def _begin(self, flat: Flat, shapes: Shapes, operations: int) -> Callable[[], Compiled]:
+        """Start on the code of one stage, and return what waits for it."""
+        if operations:
+            return _in_background(self._compiling(self._traced(flat, shapes), False)).result
+        shared = _executable(flat, shapes, self.device).prepare()
+        return lambda: shared.ready().parts[0]
+
+
+@cache
+def _results_on(device: Any) -> Callable[[Flat, Shapes], PyTree]:
+    """What tells the results of a `mapped` function. XLA starts on it at once, while its caller is traced."""
+    return lambda flat, shapes: _executable(flat, shapes, device).prepare().results
+
+
+def _finished(result: T) -> Future[T]:
+    future: Future[T] = Future()
+    future.set_result(result)
+    return future
+
+
+def _in_background(work: Callable[[], T]) -> Future[T]:
+    """In a thread, it runs beside the tracing of the next program, and Ctrl-C is heard."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name="jrqp-compile").start()
+    return future
 
 
 _kept: OrderedDict[Hashable, Executable] = OrderedDict()
@@ -177,8 +216,11 @@ _kept_lock = threading.Lock()
 
 def executable(flat: Flat, leaves: Sequence[Any], device: Any = None) -> Executable:
     """The executable of `flat` for arguments like these."""
-    shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-    key = flat, shapes, device or default_device(), bool(jax.enable_x64.value)
+    return _executable(flat, shapes_of(leaves), device or default_device())
+
+
+def _executable(flat: Flat, shapes: Shapes, device: Any) -> Executable:
+    key = flat, shapes, device, bool(jax.enable_x64.value)
     with _kept_lock:
         if key not in _kept:
             _kept[key] = Executable(*key)
@@ -213,9 +255,3 @@ def default_device() -> Any:
     if chosen is None or isinstance(chosen, str):
         return jax.local_devices(backend=chosen)[0]
     return chosen
-
-
-@cache
-def _load_lapack() -> None:
-    """JAX links LAPACK when it first lowers a call to it; stored code would crash without."""
-    jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((1, 1), np.float32))

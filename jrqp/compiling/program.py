@@ -13,11 +13,11 @@ from jrqp.autodiff import is_traced, under_transformation
 from jrqp.compiling.differentiable import call_differentiably
 from jrqp.compiling.executable import (
     Executable,
-    Flat,
     default_device,
     executable,
     forget_if_replaced,
 )
+from jrqp.compiling.flat import Flat
 from jrqp.compiling.operations import rules_in
 from jrqp.compiling.tracing import explaining, remembering
 from jrqp.precision import full_precision
@@ -86,13 +86,8 @@ class Compiled(Generic[T]):
         return executable(*self._flat(arguments), device)
 
     def _flat(self, arguments: PyTree) -> tuple[Flat, list[Any]]:
-        leaves, structure = jax.tree.flatten(arguments)
-
-        def program(*leaves: Any) -> T:
-            return self.function(*jax.tree.unflatten(structure, leaves))
-
-        program.__name__ = self.function.__name__
-        return Flat(program, (self.function, structure)), [as_array(leaf) for leaf in leaves]
+        flat, leaves = Flat.of(self.function, arguments)
+        return flat, [as_array(leaf) for leaf in leaves]
 
 
 compiled = Compiled

@@ -1,6 +1,7 @@
 """Limits on buckling: of the whole structure, and of single members between their nodes."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,6 +20,7 @@ from jrqp.linalg.pencil import Pencil
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.demands import own_length
 from jrqp.mechanics.modes import buckling
+from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.structure import Structure
 from jrqp.model.topology import Topology
 from jrqp.precision import reciprocal
@@ -78,9 +80,12 @@ class EulerLimits(StrengthLimits):
                     cls, (2, len(structure.form.strength), len(wiring.nodes), 1), block, sides
                 )
 
-    def usage_of(self, size: Array, u: Array, element: Element) -> Float[Array, "sides points"]:
+    @staticmethod
+    def usage_of(
+        physics: Physics, size: Array, u: Array, element: Element, *extra: Any
+    ) -> Float[Array, "sides points"]:
         """Also about the weak axis of a plane frame, if `euler` is given."""
-        kind, section = self.layout.structure.kind(self.span.block), element._section
+        kind, section = physics.kind, element._section
         usage = jnp.zeros(2)
         if element.euler is not None:
             length = element.euler * own_length(element)
@@ -89,7 +94,7 @@ class EulerLimits(StrengthLimits):
                 beam = Bent(size, u, element)
                 compression = maximum(-beam.tension(beam.stations(2).ravel()))
             else:
-                compression = -kind.axial_force(size, u, element)  # type: ignore[attr-defined]
+                compression = -kind.axial_force(size, u, element)
             usage = compression * length**2 * reciprocal(np.pi**2 * element.modulus * inertias)
         if kind.rotations and element._axial is not None:
             own = own_buckling_usage(size, element) / NEAREST_TO_BUCKLING

@@ -1,137 +1,197 @@
 """Limits that each depend on one element in one situation, and are differentiated that way."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from jrqp.arrays import take
+from jrqp.arrays import divided, take
+from jrqp.compiling.program import Static
 from jrqp.elements import Element
 from jrqp.limits.family import LimitName, Limits, Rows, Span
 from jrqp.linalg.parts import combine_rows, gather, scatter
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.members import Members
+from jrqp.mechanics.physics import Physics
 from jrqp.model.topology import Topology
 from jrqp.sqp.functions import A, Curvature, Point, Search, Smooth, U
 
+T = TypeVar("T")
 Usage = Float[Array, "sides situations elements points"]
 
-# With more rows than this, the Hessian is taken from only those that have multipliers.
+# A bar's Hessians are taken from only the rows that have multipliers if there are more rows than this.
 FEW_ROWS = 1500
 
 
-class Place(NamedTuple):
-    """For some rows: the situation and the element, which of its values, and whether the row is real."""
+class Checks(NamedTuple):
+    """Some calls of `usage_of`: the situation and the element of each, and whether it is real."""
 
-    situation: Array
-    element: Array
-    value: Array
-    present: Any
-    extra: tuple = ()
+    situation: Int[Array, "k"]
+    element: Int[Array, "k"]
+    present: Bool[Array, "k"] | None
+    extra: tuple[Array, ...] = ()
+
+
+class Slopes(NamedTuple):
+    """Derivatives in the dimensions and then the displacements of elements, and where those are."""
+
+    values: Float[Array, "k ..."]
+    variables: Int[Array, "k slots"]  # -1 for a dimension that is fixed
+    situation: Int[Array, "k"]
+    unknowns: Int[Array, "k freedoms"]
+
+
+def _usage(
+    physics: Physics, dimensions: Array, u: Array, element: Element, rule: Static, *extra: Array
+) -> Array:
+    family, options = rule.value
+    usage: Array = family.usage_of(
+        physics, *physics.arguments(dimensions, u, element), *options, *extra
+    )
+    return usage
+
+
+def _of_both(physics: Physics, slots: int, *others: Any) -> Callable[[Array], Array]:
+    """`_usage` as a function of one vector, of the dimensions and then the displacements."""
+    return lambda both: physics.call(_usage, *jnp.split(both, [slots]), *others)
+
+
+def _usage_slopes(
+    physics: Physics, dimensions: Array, u: Array, *others: Any
+) -> tuple[Array, Array]:
+    usage = _of_both(physics, len(dimensions), *others)
+    slopes, values = jax.jacfwd(lambda both: (usage(both),) * 2, has_aux=True)(
+        jnp.append(dimensions, u)
+    )
+    return values, slopes
+
+
+def _weighted(
+    physics: Physics,
+    dimensions: Array,
+    u: Array,
+    element: Element,
+    weights: Array,
+    order: Static[int],
+    *others: Any,
+) -> Array:
+    """The gradient or the Hessian of a weighted sum of an element's rows."""
+    usage = _of_both(physics, len(dimensions), element, *others)
+    derivative = jax.grad if order.value == 1 else jax.hessian
+    found: Array = derivative(
+        lambda both: jnp.sum(jnp.where(weights == 0, 0, weights * usage(both)))
+    )(jnp.append(dimensions, u))
+    return found
 
 
 class ElementLimits(Limits):
-    """Rows that are values of a function of one element."""
+    """Rows that are values of a function of one element. Each call of it is a check."""
 
+    # What `usage_of` is given after the element, and before any numbers of its check.
+    options: tuple = ()
+
+    @staticmethod
     @abstractmethod
-    def usage_of(self, size: Array, u: Array, element: Element, *extra: Any) -> Array:
+    def usage_of(physics: Physics, size: Array, u: Array, element: Element, *extra: Any) -> Array:
         """Use over allowed, from the arguments of the element's own functions."""
 
     @abstractmethod
-    def place(self, rows: Int[Array, "k"]) -> Place:
-        """Where some rows are."""
+    def checks(self, chosen: Int[Array, "k"]) -> Checks:
+        """Some of its checks."""
+
+    @abstractmethod
+    def by_check(self, rows: Array) -> Array:
+        """From an entry for each row to one for each check, shaped like `usage_of`."""
+
+    @abstractmethod
+    def by_row(self, checks: Array) -> Array:
+        """The inverse. Any further axes stay last."""
+
+    @abstractmethod
+    def check_of(self, rows: Int[Array, "k"]) -> tuple[Int[Array, "k"], Array]:
+        """The check of each row, and a 1 at its place among the values of that."""
+
+    @property
+    def rule(self) -> Static:
+        """All that code for one check depends on, besides its element."""
+        return Static((type(self), self.options))
 
     def members(self, x: Point) -> Members:
         """The block at this shape."""
         return self.layout.assembly(x.a).members[self.span.block]
 
-    def of_one(
-        self, part: Members, dimensions: Array, u: Array, element: Element, *extra: Any
-    ) -> Array:
-        """`usage_of` in the solver's terms."""
-        return self.usage_of(*part.physics.arguments(dimensions, u, element), *extra)
-
-    def _derivatives(
-        self, transform: Any, x: Point, chosen: Int[Array, "k"]
-    ) -> tuple[Any, Array, Array, Array]:
-        """A derivative of each row in its dimensions and then its displacements; and where those are."""
-        part, place = self.members(x), self.place(chosen)
-        dimensions, u, elements = part.picked(x.a, x.u.reshape(self.layout.u_shape), *place[:2])
-        slots = dimensions.shape[1]
-
-        def row(both: Array, element: Element, value: Array, *extra: Any) -> Array:
-            usage = self.of_one(part, both[:slots], both[slots:], element, *extra).ravel()
-            return jnp.sum(jnp.where(jnp.arange(len(usage), dtype=value.dtype) == value, usage, 0))
-
-        found = jax.vmap(transform(row))(
-            jnp.hstack([dimensions, u]), elements, place.value, *place.extra
+    def _each(self, function: Callable[..., T], x: Point, checks: Checks, *given: Any) -> T:
+        """A function of one element for some checks, with zero for padding."""
+        part = self.members(x)
+        picked = part.picked(x.a, x.u.reshape(self.layout.u_shape), *checks[:2])
+        found: T = part.each(function, *picked, *given, self.rule, *checks.extra, light=self.affine)
+        if (present := checks.present) is None:
+            return found
+        return jax.tree.map(
+            lambda y: jnp.where(present.reshape(-1, *(1,) * (y.ndim - 1)), y, 0), found
         )
-        return self._placed(part, place, found)
 
-    def _placed(self, part: Members, place: Place, found: Array) -> tuple[Any, Array, Array, Array]:
-        if place.present is not None:
-            found = jnp.where(place.present.reshape(-1, *(1,) * (found.ndim - 1)), found, 0)
-        variables = take(part.variables, place.element)
+    def _every_check(self) -> Checks:
+        return self.checks(
+            jnp.arange(len(self.by_check(np.zeros(prod(self.span.shape)))), dtype=np.int32)
+        )
+
+    def rows(self, x: Point) -> Rows:
+        """The values of the limits."""
+        return self.by_row(self._each(_usage, x, self._every_check())) - 1
+
+    def _placed(self, x: Point, checks: Checks, values: Array) -> Slopes:
+        part = self.members(x)
+        variables = take(part.variables, checks.element)
         variables = jnp.where(variables < self.layout.sizing, variables, -1)
-        return found, variables, place.situation, take(part.unknowns, place.element)
+        return Slopes(values, variables, checks.situation, take(part.unknowns, checks.element))
 
     def reduced_rows(
         self, x: Point, Z: Float[Array, "u a"], chosen: Int[Array, "k"]
     ) -> Float[Array, "k a"]:
         """Each row from its own element's derivatives and that element's rows of Z."""
-        layout = self.layout
-        rows = _reduce(layout, x, Z, *self._derivatives(jax.grad, x, chosen))
+        layout, (places, units) = self.layout, self.check_of(chosen)
+        checks = self.checks(places)
+        gradients = self._each(_weighted, x, checks, units, Static(1))
+        rows = _reduce(layout, x, Z, self._placed(x, checks, gradients))
         if layout.fixed:
             return rows
         return rows.at[:, layout.sizing :].add(
             layout.shape_columns(lambda a: self.rows(Point(a, x.u))[chosen], x.a)
         )
 
-    def near(self, x: Point, search: Search | None = None) -> Smooth:
+    @property
+    def is_tabulated(self) -> bool:
         """A beam's or a shell's rows are long to compile, so their slopes are taken once and kept as a table."""
-        layout = self.layout
-        bends = layout.structure.kind(self.span.block).rotations
-        return _Tabulated(self, x) if layout.fixed and bends else self
+        return bool(self.layout.fixed) and self.layout.structure.kind(self.span.block).rotations
 
-    def slopes(self, x: Point) -> tuple[Rows, tuple[Array, Array, Array, Array]]:
-        """All rows and their `_derivatives`, by as many JVPs as an element has arguments."""
-        part, place = self.members(x), self.place(jnp.arange(self.count(x), dtype=np.int32))
-        first = self.place(self.first_rows())
-        dimensions, u, elements = part.picked(x.a, x.u.reshape(self.layout.u_shape), *first[:2])
-        slots = dimensions.shape[1]
-
-        def usage(both: Array, element: Element, *extra: Any) -> tuple[Array, Array]:
-            return (self.of_one(part, both[:slots], both[slots:], element, *extra),) * 2
-
-        both = jnp.hstack([dimensions, u])
-        slopes, values = jax.vmap(jax.jacfwd(usage, has_aux=True))(both, elements, *first.extra)
-        values = self.by_row(values[..., None])[:, 0]
-        values = values if place.present is None else jnp.where(place.present, values, 0)
-        return values - 1, self._placed(part, place, self.by_row(slopes))
-
-    def first_rows(self) -> Int[Array, "k"]:
-        """One row for each call of `usage_of`."""
-        return jnp.arange(prod(self.span.shape[:-1]), dtype=np.int32) * self.span.shape[-1]
-
-    def by_row(self, values: Array) -> Float[Array, "rows k"]:
-        """From the results of those calls."""
-        return values.reshape(-1, values.shape[-1])
+    def near(self, x: Point, search: Search | None = None) -> Smooth:
+        """From all rows and their slopes, by as many JVPs as an element has arguments."""
+        if not self.is_tabulated:
+            return self
+        checks = self._every_check()
+        values, slopes = self._each(_usage_slopes, x, checks)
+        return _Tabulated(self, x, values - 1, self._placed(x, checks, slopes))
 
     def curvature(self, x: Point, weights: Rows, follow: Float[Array, "u a+1"]) -> Curvature | None:
-        """From the small Hessian of each row that has a multiplier."""
+        """From the small Hessian of each check that has a multiplier."""
         layout, n = self.layout, x.a.size
-        if self.affine or not layout.fixed or weights.size <= max(FEW_ROWS, 2 * n + 16):
+        few = weights.size <= max(FEW_ROWS, 2 * n + 16) and not self.is_tabulated
+        if self.affine or not layout.fixed or few:
             return super().curvature(x, weights, follow)
-        chosen = lax.top_k(jnp.abs(weights).astype(np.float32), 2 * n + 16)[1]
-        hessians, variables, situation, unknowns = self._derivatives(jax.hessian, x, chosen)
-        hessians = jnp.where(
-            weights[chosen, None, None] == 0, 0, hessians * weights[chosen, None, None]
-        )
+        weights = self.by_check(weights)
+        pulls = jnp.sum(jnp.abs(weights).reshape(len(weights), -1), axis=1).astype(np.float32)
+        chosen = lax.top_k(pulls, min(len(pulls), 2 * n + 16))[1]
+        checks = self.checks(chosen)
+        hessians = self._each(_weighted, x, checks, take(weights, chosen), Static(2))
+        _, variables, situation, unknowns = self._placed(x, checks, hessians)
+        hessians = jnp.where(take(pulls, chosen)[:, None, None] == 0, 0, hessians)
         amounts, places = layout.fixed.loading.spread(
             jnp.repeat(situation, unknowns.shape[1]),
             unknowns.reshape(-1, 1),
@@ -149,15 +209,8 @@ class ElementLimits(Limits):
         return Curvature(moves.reshape(-1, n + 1)[:, :n].T @ pulls.reshape(-1, n + 1), pull)
 
 
-def _reduce(
-    layout: Layout,
-    x: Point,
-    Z: Array,
-    slopes: Array,
-    variables: Array,
-    situation: Array,
-    unknowns: Array,
-) -> Float[Array, "k a"]:
+def _reduce(layout: Layout, x: Point, Z: Array, table: Slopes) -> Float[Array, "k a"]:
+    slopes, variables, situation, unknowns = table
     slots, loading = variables.shape[1], layout.assembly(x.a).loading
     rows = combine_rows(
         *loading.spread(situation, unknowns, slopes[:, slots:], layout.u_shape[1]), Z
@@ -168,22 +221,28 @@ def _reduce(
 
 
 class _Tabulated(Smooth):
-    """Rows near a point, from their slopes there."""
+    """Rows near a point, from their values and slopes there, by check."""
 
-    def __init__(self, limits: ElementLimits, x: Point) -> None:
+    def __init__(self, limits: ElementLimits, x: Point, here: Array, table: Slopes) -> None:
         super().__init__(self._linear, limits.count(x))
-        self.limits, self.x, (self.here, self.table) = limits, x, limits.slopes(x)
+        self.limits, self.x, self.here, self.table = limits, x, here, table
 
     def _linear(self, x: Point) -> Rows:
         layout, (slopes, variables, situation, unknowns) = self.limits.layout, self.table
         u = layout.assembly(x.a).loading.situations((x.u - self.x.u).reshape(layout.u_shape))
         moves = jnp.pad(u, ((0, 0), (0, 1)))[situation[:, None], unknowns]
         changes = gather(x.a - self.x.a, jnp.where(variables < 0, x.a.size, variables))
-        return self.here + jnp.sum(slopes * jnp.hstack([changes, moves]), axis=1)
+        rises = jnp.einsum("k...z,kz->k...", slopes, jnp.hstack([changes, moves]))
+        return self.limits.by_row(self.here + rises)
 
     def reduced_rows(self, x: Point, Z: Array, chosen: Int[Array, "k"]) -> Float[Array, "k a"]:
         """Some rows of `reduced`."""
-        return _reduce(self.limits.layout, x, Z, *(take(part, chosen) for part in self.table))
+        places, slopes = (
+            self.limits.check_of(chosen)[0],
+            take(self.limits.by_row(self.table.values), chosen),
+        )
+        table = Slopes(slopes, *(take(part, places) for part in self.table[1:]))
+        return _reduce(self.limits.layout, x, Z, table)
 
     def curvature(self, x: Point, weights: Rows, follow: Array) -> Curvature | None:
         """That of the limits themselves."""
@@ -197,10 +256,7 @@ class StrengthLimits(ElementLimits):
         """Use over allowed, for all."""
         part, strength = self.members(x), self.layout.structure.form.strength
         usage = part.in_situations(
-            lambda *given: self.of_one(part, *given),
-            x.a,
-            x.u.reshape(self.layout.u_shape),
-            strength,
+            _usage, x.a, x.u.reshape(self.layout.u_shape), strength, self.rule
         )
         return part.real(usage, axis=1).transpose(2, 0, 1, 3)
 
@@ -208,25 +264,31 @@ class StrengthLimits(ElementLimits):
         """The values of the limits."""
         return self.usage(x).ravel() - 1
 
-    def first_rows(self) -> Int[Array, "k"]:
-        """Those of the first side."""
-        return jnp.arange(prod(self.span.shape[1:3]), dtype=np.int32) * self.span.shape[3]
+    def by_check(self, rows: Array) -> Array:
+        """By situation and element."""
+        sides, situations, elements, points = self.span.shape
+        return rows.reshape(sides, situations * elements, points).swapaxes(0, 1)
 
-    def by_row(self, values: Array) -> Float[Array, "rows k"]:
+    def by_row(self, checks: Array) -> Array:
         """With the side first."""
-        return super().by_row(values.swapaxes(0, 1))
+        return checks.swapaxes(0, 1).reshape(prod(self.span.shape), *checks.shape[3:])
 
-    def place(self, rows: Int[Array, "k"]) -> Place:
-        """Where some rows are."""
-        structure, shape = self.layout.structure, self.span.shape
-        side, situation, element, point = (
-            i.astype(np.int32) for i in jnp.unravel_index(rows, shape)
+    def check_of(self, rows: Int[Array, "k"]) -> tuple[Int[Array, "k"], Array]:
+        """The check of each row, and a 1 at its side and point."""
+        sides, situations, elements, points = self.span.shape
+        side, rest = divided(rows, situations * elements * points)
+        check, point = divided(rest, points)
+        return check, jax.nn.one_hot(side * points + point, sides * points).reshape(
+            -1, sides, points
         )
+
+    def checks(self, chosen: Int[Array, "k"]) -> Checks:
+        """Some of its checks."""
+        structure, (situation, element) = self.layout.structure, divided(chosen, self.span.shape[2])
         present = structure.wiring.blocks[self.span.block].present
-        return Place(
+        return Checks(
             take(jnp.array(structure.form.strength, np.int32), situation),
             element,
-            side * shape[3] + point,
             None if present is None else take(present, element),
         )
 

@@ -1,6 +1,7 @@
 """The clauses of design codes, which take the place of a group's limits on stress."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,19 +12,22 @@ from jrqp.codes.member import Forces
 from jrqp.elements import Element
 from jrqp.limits.by_element import StrengthLimits
 from jrqp.limits.family import Span
+from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.codes import ReadCode
 from jrqp.mechanics.demands import coded_section, forces_of, largest, lengths_of, material_of
+from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.structure import Structure
 from jrqp.sections.section import Section
 
 
 def clause_ratios(
-    structure: Structure, section: Section, element: Element, forces: Forces
+    codes: tuple[ReadCode, ...], section: Section, element: Element, forces: Forces
 ) -> list[Float[Array, "states"]]:
     """Demand over capacity in each clause of each code; zero in those that are not the element's."""
     given = coded_section(section, element), material_of(element), lengths_of(element), forces
     return [
         jnp.where(element._code == place, ratios, 0)
-        for place, code in enumerate(structure.codes, 1)
+        for place, code in enumerate(codes, 1)
         for ratios in code.ratios(*given)
     ]
 
@@ -33,6 +37,10 @@ class CodeLimits(StrengthLimits):
 
     Where all sections come from tables nothing need be smooth, and each clause is one row.
     """
+
+    def __init__(self, layout: Layout, span: Span) -> None:
+        super().__init__(layout, span)
+        self.options = (layout.structure.form.smooth,)
 
     @classmethod
     def spans(cls, structure: Structure) -> Iterator[Span]:
@@ -52,16 +60,18 @@ class CodeLimits(StrengthLimits):
                     cls, (len(labels), len(form.strength), len(wiring.nodes), points), block, labels
                 )
 
-    def usage_of(self, size: Array, u: Array, element: Element) -> Float[Array, "sides points"]:
+    @staticmethod
+    def usage_of(
+        physics: Physics, size: Array, u: Array, element: Element, *extra: Any
+    ) -> Float[Array, "sides points"]:
         """Demand over capacity."""
-        structure = self.layout.structure
-        forces = forces_of(size, u, element, structure.kind(self.span.block).rotations)
-        if not structure.form.smooth:
-            ratios = clause_ratios(structure, element._section, element, largest(forces))
+        forces, (smooth,) = forces_of(size, u, element, physics.kind.rotations), extra
+        if not smooth:
+            ratios = clause_ratios(physics.codes, element._section, element, largest(forces))
             return jnp.stack([*map(maximum, ratios)])[:, None]
 
         def at(strong: Array, weak: Array) -> Array:
             here = forces._replace(Mz=strong, My=weak)
-            return jnp.concatenate(clause_ratios(structure, element._section, element, here))
+            return jnp.concatenate(clause_ratios(physics.codes, element._section, element, here))
 
         return jax.vmap(at, out_axes=1)(*(m.ravel() for m in jnp.meshgrid(forces.Mz, forces.My)))

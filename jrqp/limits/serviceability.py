@@ -8,17 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
-from jrqp.arrays import take
+from jrqp.arrays import divided, take
 from jrqp.elements import Element
 from jrqp.elements.beam.stresses import sag
-from jrqp.limits.by_element import ElementLimits, Place
-from jrqp.limits.family import LimitName, Rows, Span
+from jrqp.limits.by_element import Checks, ElementLimits
+from jrqp.limits.family import LimitName, Span
 from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.wiring import index_array
 from jrqp.model.targets import targets_in_block
 from jrqp.model.topology import Topology
-from jrqp.sqp.functions import Point
 
 
 class _RatioLimits(ElementLimits):
@@ -46,26 +46,27 @@ class _RatioLimits(ElementLimits):
                     cls, (len(wiring.targets[cls.limit][0]), cls.points(structure, block)), block
                 )
 
-    def rows(self, x: Point) -> Rows:
-        """The values of the limits."""
-        part = self.members(x)
-        picked = part.picked(x.a, x.u.reshape(self.layout.u_shape), self.situation, self.element)
-        usage = jax.vmap(lambda *given: self.of_one(part, *given))(
-            *picked, self.ratios, self.direction
-        )
-        return (
-            usage if self.present is None else jnp.where(self.present[:, None], usage, 0)
-        ).ravel() - 1
-
-    def place(self, rows: Int[Array, "k"]) -> Place:
-        """Where some rows are."""
-        target, point = jnp.divmod(rows.astype(np.int32), self.span.shape[1])
+    def checks(self, chosen: Int[Array, "k"]) -> Checks:
+        """Some of its targets."""
         situation, element, *extra = (
-            take(values, target)
+            take(values, chosen)
             for values in (self.situation, self.element, self.ratios, self.direction)
         )
-        present = None if self.present is None else take(self.present, target)
-        return Place(situation, element, point, present, tuple(extra))
+        present = None if self.present is None else take(self.present, chosen)
+        return Checks(situation, element, present, tuple(extra))
+
+    def by_check(self, rows: Array) -> Array:
+        """By target."""
+        return rows.reshape(self.span.shape)
+
+    def by_row(self, checks: Array) -> Array:
+        """Target after target."""
+        return checks.reshape(-1, *checks.shape[2:])
+
+    def check_of(self, rows: Int[Array, "k"]) -> tuple[Int[Array, "k"], Array]:
+        """The target of each row, and a 1 at its point."""
+        target, point = divided(rows, self.span.shape[1])
+        return target, jax.nn.one_hot(point, self.span.shape[1])
 
     @staticmethod
     def name(topology: Topology, span: Span, index: tuple[int, ...]) -> LimitName:
@@ -91,7 +92,8 @@ class DriftLimits(_RatioLimits):
         super().__init__(layout, span)
         self.affine = bool(layout.fixed)
 
-    def usage_of(self, size: Array, u: Array, element: Element, *extra: Any) -> Array:
+    @staticmethod
+    def usage_of(physics: Physics, size: Array, u: Array, element: Element, *extra: Any) -> Array:
         """Use over allowed."""
         (ratio, direction), moved = extra, u[1] - u[0]
         drift = jnp.sum(jnp.where(jnp.arange(len(moved), dtype=np.int32) == direction, moved, 0))
@@ -109,7 +111,8 @@ class DeflectionLimits(_RatioLimits):
         """Two humps in each segment, and the places where those meet."""
         return 4 * structure.segments(block) - (2 if structure.axes == 2 else 1)
 
-    def usage_of(self, size: Array, u: Array, element: Element, *extra: Any) -> Array:
+    @staticmethod
+    def usage_of(physics: Physics, size: Array, u: Array, element: Element, *extra: Any) -> Array:
         """Use over allowed."""
         usage: Array = sag(size, u, element) * extra[0] / element.geometry.length
         return usage

@@ -1,6 +1,7 @@
 """Limits on stress: in tension, in compression, against a bar's buckling, and in shear."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,7 @@ from jrqp.elements.shell import SHELL
 from jrqp.limits.by_element import StrengthLimits, Usage
 from jrqp.limits.family import Span
 from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.structure import Structure
 from jrqp.sqp.functions import Point
 
@@ -26,10 +28,7 @@ class StressLimits(StrengthLimits):
     def __init__(self, layout: Layout, span: Span) -> None:
         super().__init__(layout, span)
         part = layout.fixed and layout.fixed.members[span.block]
-        self.kind, self.table = (
-            layout.structure.kind(span.block),
-            part.stress_table() if part else None,
-        )
+        self.table, self.options = part.stress_table() if part else None, (span.labels,)
         self.affine = bool(part and part.kind is BAR and len(span.labels) == 2)
 
     @classmethod
@@ -46,10 +45,13 @@ class StressLimits(StrengthLimits):
             counts = len(structure.form.strength), len(wiring.nodes), structure.stress_points(block)
             yield Span(cls, (len(sides), *counts), block, sides)
 
-    def usage_of(self, size: Array, u: Array, element: Element) -> Float[Array, "sides points"]:
+    @staticmethod
+    def usage_of(
+        physics: Physics, size: Array, u: Array, element: Element, *extra: Any
+    ) -> Float[Array, "sides points"]:
         """Each stress over what is allowed."""
-        stresses = jnp.ravel(self.kind.stress(size, u, element))
-        return self._inverse_allowables(size, element)[:, None] * stresses[None, :]
+        stresses = jnp.ravel(physics.kind.stress(size, u, element))
+        return _inverse_allowables(physics, size, element, extra[0])[:, None] * stresses[None, :]
 
     def usage(self, x: Point) -> Usage:
         """Use over allowed, for all."""
@@ -69,18 +71,23 @@ class StressLimits(StrengthLimits):
     def _all_inverses(self, x: Point) -> Float[Array, "sides elements"]:
         part = self.members(x)
         return jax.vmap(
-            lambda *given: self._inverse_allowables(*part.physics.sized(*given)), out_axes=1
+            lambda *given: _inverse_allowables(
+                part.physics, *part.physics.sized(*given), self.span.labels
+            ),
+            out_axes=1,
         )(part.dimensions(x.a), part.element)
 
-    def _inverse_allowables(self, size: Array, element: Element) -> Array:
-        inverses = [1 / element.tension, -1 / element.compression][: len(self.span.labels)]
-        if "buckling" in self.span.labels:
-            assert self.kind.critical_stress is not None
-            # An infinite coefficient means no limit; it must not reach a derivative.
-            limited = jnp.isfinite(element.buckling)
-            finite = with_fields(element, buckling=jnp.where(limited, element.buckling, 1))
-            inverses.append(jnp.where(limited, -1 / self.kind.critical_stress(size, finite), 0))
-        return jnp.stack(inverses) * (1 if element._code is None else element._code == 0)
+
+def _inverse_allowables(
+    physics: Physics, size: Array, element: Element, sides: tuple[str, ...]
+) -> Array:
+    inverses = [1 / element.tension, -1 / element.compression][: len(sides)]
+    if "buckling" in sides:
+        # An infinite coefficient means no limit; it must not reach a derivative.
+        limited = jnp.isfinite(element.buckling)
+        finite = with_fields(element, buckling=jnp.where(limited, element.buckling, 1))
+        inverses.append(jnp.where(limited, -1 / physics.kind.critical_stress(size, finite), 0))
+    return jnp.stack(inverses) * (1 if element._code is None else element._code == 0)
 
 
 class ShearLimits(StrengthLimits):
@@ -95,7 +102,10 @@ class ShearLimits(StrengthLimits):
                 counts = len(structure.form.strength), len(wiring.nodes), points
                 yield Span(cls, (2, *counts), block, ("shear stress",) * 2)
 
-    def usage_of(self, size: Array, u: Array, element: Element) -> Float[Array, "sides points"]:
+    @staticmethod
+    def usage_of(
+        physics: Physics, size: Array, u: Array, element: Element, *extra: Any
+    ) -> Float[Array, "sides points"]:
         """Each stress, and its opposite, over what is allowed."""
         usage = shear_stress(size, u, element) * (1 / element.shear)
         return jnp.stack([usage, -usage])

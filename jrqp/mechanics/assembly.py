@@ -14,6 +14,7 @@ from jrqp.linalg.parts import Parts, gather
 from jrqp.mechanics.linked import Linked
 from jrqp.mechanics.loading import Loading, leaning
 from jrqp.mechanics.members import Members
+from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.sections import section_of
 from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.wiring import index_array
@@ -122,27 +123,12 @@ class Assembly:
 
     def stiffness(self, a: A) -> Assembled:
         """K with no load on the structure."""
-        return self._with_springs(
-            [
-                part.matrices(part.physics.elastic_stiffness, part.dimensions(a))
-                for part in self.members
-            ]
+        return self.with_springs(
+            [part.matrices(Physics.elastic_stiffness, part.dimensions(a)) for part in self.members]
         )
 
-    def tangent(self, a: A, u: Displacements, state: Array, symmetric: bool) -> Assembled:
-        """G_u in one state; or if `symmetric`, its part in which the axial forces are taken as given."""
-        parts = [
-            part.matrices(
-                part.physics.stiffness if symmetric else part.physics.tangent,
-                part.dimensions(a),
-                gather(u[state], part.unknowns),
-                {name: values[state] for name, values in part.loads.items()},
-            )
-            for part in self.members
-        ]
-        return self._with_springs(parts)
-
-    def _with_springs(self, parts: list[Parts]) -> Assembled:
+    def with_springs(self, parts: list[Parts]) -> Assembled:
+        """The sum of these matrices of the blocks, and of all springs."""
         parts = parts + self.plane_springs + ([self.linked.springs()] if self.linked else [])
         return self._assembled(parts)._replace(diagonal=self.springs, ties=self.ties)
 

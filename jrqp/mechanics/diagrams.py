@@ -8,7 +8,6 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jrqp.arrays import maximum
-from jrqp.elements import Element
 from jrqp.elements.bar import BAR
 from jrqp.elements.beam import BEAM
 from jrqp.elements.beam.bending import Bent
@@ -16,7 +15,7 @@ from jrqp.elements.beam.stresses import sag
 from jrqp.elements.shell import SHELL
 from jrqp.elements.shell.state import resultants
 from jrqp.mechanics.assembly import Layout
-from jrqp.mechanics.members import Members
+from jrqp.mechanics.physics import Physics
 from jrqp.precision import epsilon, float_type
 from jrqp.sqp.functions import Point
 
@@ -34,13 +33,14 @@ class Diagrams(NamedTuple):
     sag: Float[Array, "..."]
 
 
-def _of_one(part: Members, size: Array, u: Array, element: Element) -> Diagrams:
+def _diagrams(physics: Physics, *given: Any) -> Diagrams:
+    size, u, element = physics.arguments(*given)
     axes = element.points.shape[1]
     at = np.linspace(0, 1, STATIONS, dtype=float_type())
     moved = u[:1, :axes] + at[:, None] * (u[-1:, :axes] - u[:1, :axes])
-    if part.kind is not BEAM:
+    if physics.kind is not BEAM:
         forces = jnp.zeros((STATIONS, len(FORCE_NAMES[axes])))
-        if part.kind is BAR:
+        if physics.kind is BAR:
             forces = forces.at[:, 0].set(BAR.axial_force(size, u, element))
         return Diagrams(forces, moved, jnp.zeros(()))
     # Just inside its ends, so that a point load there is the node's.
@@ -59,28 +59,22 @@ def _of_one(part: Members, size: Array, u: Array, element: Element) -> Diagrams:
 def _of_all(layout: Layout, x: Point, function: Callable[..., tuple]) -> list[Array]:
     """The results of a function of a block and of one of its elements, by situation and element."""
     assembly, u = layout.assembly(x.a), x.u.reshape(layout.u_shape)
-
-    def of_block(part: Members) -> Any:
-        def of_one(*given: Any) -> tuple:
-            return function(part, *part.physics.arguments(*given))
-
-        return part.in_situations(of_one, x.a, u, tuple(range(layout.structure.form.situations)))
-
-    blocks = [of_block(part) for part in assembly.members]
+    every = tuple(range(layout.structure.form.situations))
+    blocks = [part.in_situations(function, x.a, u, every) for part in assembly.members]
     return [assembly.by_element(list(field)) for field in zip(*blocks, strict=True)]
 
 
 def diagrams(layout: Layout, x: Point) -> Diagrams:
     """Those of all elements."""
-    return Diagrams(*_of_all(layout, x, _of_one))
+    return Diagrams(*_of_all(layout, x, _diagrams))
 
 
 def shell_results(layout: Layout, x: Point) -> list[Array]:
     """The forces of each shell, and its largest stress at a corner. Other elements have zeros."""
+    return _of_all(layout, x, _shell_results)
 
-    def of_one(part: Members, *given: Any) -> tuple:
-        if part.kind is SHELL:
-            return resultants(*given)
-        return jnp.zeros(len(SHELL_FORCE_NAMES)), jnp.zeros(())
 
-    return _of_all(layout, x, of_one)
+def _shell_results(physics: Physics, *given: Any) -> tuple[Array, Array]:
+    if physics.kind is SHELL:
+        return resultants(*physics.arguments(*given))
+    return jnp.zeros(len(SHELL_FORCE_NAMES)), jnp.zeros(())

@@ -14,9 +14,10 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.arrays import worst
 from jrqp.linalg.factor import Factor
-from jrqp.linalg.parts import combine_rows, gather, scatter
+from jrqp.linalg.parts import Parts, combine_rows, gather, scatter
 from jrqp.mechanics.assembly import Layout
-from jrqp.mechanics.members import Dimensions, Local, Members, along_slots
+from jrqp.mechanics.members import Local, Members
+from jrqp.mechanics.physics import Physics
 from jrqp.precision import default_tolerance, is_coarse
 from jrqp.sqp.functions import A, Curvature, Equations, Point, U
 
@@ -52,9 +53,9 @@ class Equilibrium(Equations):
         layout = self.layout
         total = jnp.zeros((*layout.u_shape, layout.sizing))
         for part in layout.assembly(x.a).members:
-            forces = partial(part.forces, u=part.local(x.u.reshape(layout.u_shape)))
-            slopes = along_slots(forces, part.dimensions(x.a)).swapaxes(0, 1)
-            where = total.at[:, part.unknowns[None], part.variables.T[:, :, None]]
+            u = part.local(x.u.reshape(layout.u_shape))
+            slopes = part.under(part.loads, Physics.force_slopes, part.dimensions(x.a), u)
+            where = total.at[:, part.unknowns[:, None], part.variables[:, :, None]]
             total = where.add(slopes, mode="drop", wrap_negative_indices=False)
         return total.reshape(x.u.size, layout.sizing)
 
@@ -82,18 +83,31 @@ class Equilibrium(Equations):
         layout, u = self.layout, x.u.reshape(self.layout.u_shape)
         assembly = layout.assembly(x.a)
 
-        def of_state(state: Array) -> Factor:
-            factor = assembly.tangent(x.a, u, state, symmetric=True).factor()
-            if not self.second:
+        def of_state(matrices: list[list[Array]]) -> Factor:
+            symmetric, *general = (
+                assembly.with_springs(
+                    [*map(Parts, (part.unknowns for part in assembly.members), own)]
+                )
+                for own in matrices
+            )
+            factor = symmetric.factor()
+            if not general:
                 return factor
-            whole = assembly.tangent(x.a, u, state, symmetric=False).factor(symmetric=False)
+            whole = general[0].factor(symmetric=False)
             return whole._replace(singular=whole.singular | factor.singular)
 
-        factors = lax.map(of_state, jnp.arange(len(u)))
+        matrices = [
+            [
+                part.under(part.loads, matrix, part.dimensions(x.a), part.local(u))
+                for part in assembly.members
+            ]
+            for matrix in (Physics.stiffness, Physics.tangent)[: 1 + self.second]
+        ]
+        factors = lax.map(of_state, matrices)
         singular = jnp.any(factors.singular)
         for part in assembly.members if self.second else ():
             buckled = part.under(
-                part.loads, part.physics.has_buckled, part.dimensions(x.a), part.local(u)
+                part.loads, Physics.has_buckled, part.dimensions(x.a), part.local(u)
             )
             singular |= jnp.any(part.real(buckled, axis=1))
 
@@ -152,7 +166,11 @@ class Equilibrium(Equations):
         mixed, slopes = jnp.zeros((n, n + 1)), []
         for part in parts if x.u.size else []:
             u, mu = (part.local(v.reshape(layout.u_shape)) for v in (x.u, weights))
-            by_dimension, by_u = _second_derivatives(part, part.dimensions(x.a), u, mu)
+            seconds = part.under(part.loads, Physics.force_curvature, part.dimensions(x.a), u, mu)
+            by_dimension, by_u = (
+                jnp.sum(seconds[0], axis=0).swapaxes(0, 1),
+                jnp.moveaxis(seconds[1], 2, 0),
+            )
             rows = jax.vmap(partial(_combine_cases, part, follow=follow))(by_u)
             if not (part.kind.proportional and layout.structure.wiring.sizing is None):
                 # Half of H_AA, since the transpose is added.
@@ -197,9 +215,3 @@ def _combine_cases(
         array.swapaxes(0, 1).reshape(weights.shape[1], -1) for array in (weights, places)
     )
     return combine_rows(weights, places, follow)
-
-
-def _second_derivatives(part: Members, dimensions: Dimensions, u: Local, mu: Local) -> Any:
-    """How the gradient of μᵀg in each element's dimensions and displacements changes with each slot."""
-    gradient = jax.grad(lambda at, u: jnp.sum(mu * part.forces(at, u)), argnums=(0, 1))
-    return along_slots(lambda at: gradient(at, u), dimensions)

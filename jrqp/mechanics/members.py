@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -10,8 +11,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jrqp.arrays import take
+from jrqp.compiling.mapped import mapped
 from jrqp.elements.bar import BAR
 from jrqp.elements.base import SEEN, Element, with_fields
+from jrqp.elements.shell import SHELL
 from jrqp.linalg.parts import Parts, gather, scatter
 from jrqp.mechanics.loading import Loading
 from jrqp.mechanics.physics import Physics
@@ -22,8 +25,8 @@ from jrqp.mechanics.wiring import index_array
 Dimensions = Float[Array, "elements slots"]
 Local = Float[Array, "states elements k"]
 Loads = dict[str, Float[Array, "states elements ..."]]
-# `(dimensions, u, element)` of one element, with `u` flat.
-OfOne = Callable[[Float[Array, "slots"], Float[Array, "k"], Element], Any]
+# `(physics, dimensions, u, element, ...)` of one element, with `u` flat.
+OfOne = Callable[..., Any]
 
 # A linear map with up to this many entries is applied faster as a dense table than by element.
 LARGEST_TABLE = 50_000
@@ -34,18 +37,6 @@ def _rows(values: Any, places: Any, axis: int = 0) -> Array:
         return jnp.asarray(values)
     where = jnp.asarray(values).at[(slice(None),) * axis + (index_array(places),)]
     return where.get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
-def along_slots(function: Callable[[Dimensions], Any], dimensions: Dimensions) -> Any:
-    """The change in a function of each element with each of its own dimensions, slot first."""
-
-    def along(unit: Float[Array, "slots"]) -> Any:
-        return jax.jvp(function, (dimensions,), (jnp.broadcast_to(unit, dimensions.shape),))[1]
-
-    units: Any = np.eye(dimensions.shape[1], dtype=dimensions.dtype)
-    if len(units) == 1:
-        return jax.tree.map(lambda change: change[None], along(units[0]))
-    return jax.vmap(along)(units)
 
 
 class Members:
@@ -61,7 +52,7 @@ class Members:
     ) -> None:
         self.structure, self.loading = structure, loading
         self.wiring = wiring = structure.wiring.blocks[block]
-        self.physics = Physics(structure, block)
+        self.physics = Physics.of(structure, block)
         self.kind, sizing = self.physics.kind, structure.wiring.sizing
         self.nodes, self.unknowns = index_array(wiring.nodes), index_array(wiring.unknowns)
         # The place in a of each dimension, or the number of sizing variables if it is fixed.
@@ -71,7 +62,10 @@ class Members:
             else _rows(sizing.variables, wiring.groups)
         )
         points = _rows(coordinates, wiring.nodes)
-        geometry = None if self.kind.geometry is None else jax.vmap(self.kind.geometry)(points)
+        geometry = None
+        if self.kind.geometry is not None:
+            arguments = self.physics, points
+            geometry = mapped(Physics.geometry, arguments, ("", "e"), "e", self.kind is SHELL)
         (numbers, loads), own = self._declared(), self.physics.nodal_shape[1]
         numbers |= {
             "_released": wiring.released,
@@ -169,23 +163,45 @@ class Members:
         """`total` with each element's values added at its unknowns."""
         return jax.vmap(scatter, (0, None, 0))(total, self.unknowns, values)
 
-    def under(self, loads: Loads, function: OfOne, dimensions: Dimensions, u: Local) -> Any:
-        """A function of one element, for all elements under each set of loads."""
+    def each(
+        self,
+        function: OfOne,
+        dimensions: Dimensions,
+        u: Array,
+        element: Element,
+        *extra: Any,
+        light: bool = False,
+    ) -> Any:
+        """A function of one element, for a list of them. Any `extra` arrays are by element too."""
+        arguments = self.physics, dimensions, u, element, *extra
+        axes = "", *"e" * len(arguments[1:])
+        return mapped(function, arguments, axes, "e", self.kind.rotations and not light)
 
-        def under_one(u: Float[Array, "elements k"], loads: dict[str, Array]) -> Any:
-            return jax.vmap(function)(dimensions, u, with_fields(self.element, **loads))
-
-        return jax.vmap(under_one)(u, loads)
+    def under(
+        self, loads: Loads, function: OfOne, dimensions: Dimensions, u: Local, *extra: Any
+    ) -> Any:
+        """Likewise for all elements, under each set of loads. Any `extra` arrays are shaped like `u`."""
+        by_state = with_fields(
+            jax.tree.map(lambda _: "e", self.element), **dict.fromkeys(loads, "se")
+        )
+        arguments = self.physics, dimensions, u, with_fields(self.element, **loads), *extra
+        axes = "", "e", "se", by_state, *["se"] * len(extra)
+        return mapped(function, arguments, axes, "se", self.kind.rotations)
 
     def in_situations(
-        self, function: OfOne, a: Array, u: Float[Array, "states unknowns"], chosen: tuple[int, ...]
+        self,
+        function: OfOne,
+        a: Array,
+        u: Float[Array, "states unknowns"],
+        chosen: tuple[int, ...],
+        *extra: Any,
     ) -> Any:
         """A function of one element, for all elements in these situations."""
         places = np.array(chosen, np.int32)
         u, loads = jax.tree.map(
             lambda leaf: _rows(leaf, places), (self.loading.situations(u), self.situation_loads)
         )
-        return self.under(loads, function, self.dimensions(a), self.local(u))
+        return self.under(loads, function, self.dimensions(a), self.local(u), *extra)
 
     def picked(
         self, a: Array, u: Float[Array, "states unknowns"], situation: Array, element: Array
@@ -199,11 +215,13 @@ class Members:
 
     def weights(self, dimensions: Dimensions) -> Float[Array, "elements"]:
         """The weight of each element."""
-        return self.real(jax.vmap(self.physics.weight)(dimensions, self.element))
+        return self.real(
+            jax.vmap(partial(self.physics.call, Physics.weight))(dimensions, self.element)
+        )
 
     def forces(self, dimensions: Dimensions, u: Local) -> Local:
         """Each element's share of K u - p in each state."""
-        forces: Local = self.under(self.loads, self.physics.forces, dimensions, u)
+        forces: Local = self.under(self.loads, Physics.forces, dimensions, u)
         return forces
 
     def stress_table(self) -> Float[Array, "unknowns elements"] | None:
@@ -223,10 +241,11 @@ class Members:
         self,
         function: OfOne,
         dimensions: Dimensions,
+        *extra: Any,
         u: Float[Array, "elements k"] | None = None,
         loads: dict[str, Array] | None = None,
     ) -> Parts:
         """A matrix of each element in one state, or else at rest."""
         at = jnp.zeros(self.unknowns.shape) if u is None else u
         element = with_fields(self.element, **(loads or {}))
-        return Parts(self.unknowns, jax.vmap(function)(dimensions, at, element))
+        return Parts(self.unknowns, self.each(function, dimensions, at, element, *extra))

@@ -1,7 +1,6 @@
 """The eigenproblems of a structure: its natural frequencies, and its buckling factors."""
 
 from collections.abc import Callable
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jrqp.arrays import take
+from jrqp.compiling.program import Static
 from jrqp.elements.beam.buckling import ORDER, ORDER_WITH_PATCHES
 from jrqp.linalg.assembled import Assembled
 from jrqp.linalg.eigensolver import lowest_modes
@@ -17,6 +17,7 @@ from jrqp.linalg.parts import Parts, gather
 from jrqp.linalg.pencil import Pencil
 from jrqp.mechanics.assembly import Assembly, Displacements
 from jrqp.mechanics.members import Members
+from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.wiring import index_array
 from jrqp.model.supports import INERTIA_TENSOR, of_freedoms
 from jrqp.precision import epsilon, tiny
@@ -83,8 +84,9 @@ def vibration(assembly: Assembly, a: A, highest: int) -> Pencil:
         points.append(Parts(unknowns, factor * numbers.masses[:, None, None] * jnp.eye(axes)[None]))
 
     def masses(part: Members) -> Parts:
-        mass = partial(part.physics.mass, order=vibration_order(highest))
-        rows, values = part.matrices(mass, part.dimensions(a))
+        rows, values = part.matrices(
+            Physics.mass, part.dimensions(a), Static(vibration_order(highest))
+        )
         return Parts(rows, factor * values)
 
     return _pencil(assembly, a, masses, points)
@@ -97,8 +99,10 @@ def buckling(assembly: Assembly, a: A, u: Displacements, situation: Int[Array, "
     def softenings(part: Members) -> Parts:
         loads = {name: values[situation] for name, values in part.situation_loads.items()}
         order = ORDER if part.wiring.patches is None else ORDER_WITH_PATCHES
-        softening = partial(part.physics.softening, order=order)
-        return part.matrices(softening, part.dimensions(a), gather(displaced, part.unknowns), loads)
+        local = gather(displaced, part.unknowns)
+        return part.matrices(
+            Physics.softening, part.dimensions(a), Static(order), u=local, loads=loads
+        )
 
     return _pencil(assembly, a, softenings, [])._replace(indefinite=True)
 

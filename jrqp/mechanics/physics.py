@@ -1,13 +1,20 @@
 """One element in the solver's terms: its type's functions of its dimensions and flat displacements."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
+from jrqp.compiling.graph import simplified
+from jrqp.compiling.program import Static
 from jrqp.elements.base import Element, MemberType, NativeType, Nodal, Scalar, with_fields
 from jrqp.elements.beam.bending import Bent
+from jrqp.mechanics.codes import ReadCode
+from jrqp.mechanics.kinds import BuiltIn, Own
 from jrqp.mechanics.loading import leaning
 from jrqp.mechanics.sections import has_outlines, section_of, wanted_properties
 from jrqp.mechanics.structure import Structure
@@ -19,38 +26,95 @@ Matrix = Float[Array, "k k"]
 _LOADS = ("line_load", "pressure", "gravity", "_patches", "_second", "temperature")
 
 
-class Physics:
-    """That of the elements of one block. Forces and matrices follow from energies by autodiff."""
+def _along_slots(function: Callable[[Slots], Any], dimensions: Slots) -> Any:
+    """The change in a function with each of the dimensions, slot first."""
 
-    def __init__(self, structure: Structure, block: int) -> None:
-        wiring, self.form, numbers = (
-            structure.wiring.blocks[block],
-            structure.form,
-            structure.numbers,
+    def along(unit: Slots) -> Any:
+        return jax.jvp(function, (dimensions,), (unit,))[1]
+
+    units: Any = np.eye(len(dimensions), dtype=dimensions.dtype)
+    if len(units) == 1:
+        return jax.tree.map(lambda change: change[None], along(units[0]))
+    return jax.vmap(along)(units)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Physics:
+    """That of the elements of one block. Forces and matrices follow from energies by autodiff.
+
+    It holds no size of the model, so the code of its functions serves any model with such elements.
+    """
+
+    type: BuiltIn | Own
+    shapes: tuple[Any, ...]
+    codes: tuple[ReadCode, ...]
+    nodal_shape: tuple[int, int] = field(metadata={"static": True})
+    wanted: tuple[str, ...] = field(metadata={"static": True})  # the properties of a section
+    mass_matrix: str = field(metadata={"static": True})
+    shear_deformation: bool = field(metadata={"static": True})
+
+    @classmethod
+    def of(cls, structure: Structure, block: int) -> "Physics":
+        """That of a block."""
+        wiring, form, shapes = structure.wiring.blocks[block], structure.form, structure.sections
+        kind, corners = structure.kind(block), wiring.nodes.shape[1]
+        freedoms, is_member = wiring.unknowns.shape[1] // corners, isinstance(kind, MemberType)
+        bends = is_member and kind.rotations
+        wanted = wanted_properties(
+            bends and form.shear_deformation,
+            bends and structure.numbers.shear is not None,
+            bends and freedoms == 6 and any(shape.circular for shape in shapes),
+            is_member and has_outlines(shapes),
         )
-        self.kind: Any = structure.kind(block)
-        corners, self.shapes = wiring.nodes.shape[1], structure.sections
-        self.nodal_shape = (corners, wiring.unknowns.shape[1] // corners)
-        self.is_member = isinstance(self.kind, MemberType)
-        self.is_native = isinstance(self.kind, NativeType)
-        bends = self.is_member and self.kind.rotations
-        self.wanted = wanted_properties(
-            bends and self.form.shear_deformation,
-            bends and numbers.shear is not None,
-            bends and self.nodal_shape[1] == 6 and any(shape.circular for shape in self.shapes),
-            self.is_member and has_outlines(self.shapes),
-        )
-        if not (bends or (self.is_member and self.shapes)):
-            self.wanted = ("area",)
+        if not (bends or (is_member and shapes)):
+            wanted = ("area",)
         if wiring.codes is not None:
             reads = (key for code in structure.codes for key in code.reads)
-            self.wanted = tuple(dict.fromkeys([*self.wanted, "Iz", "Iy", *reads]))
+            wanted = tuple(dict.fromkeys([*wanted, "Iz", "Iy", *reads]))
+        return cls(
+            structure.kinds[block],
+            shapes,
+            structure.codes,
+            (corners, freedoms),
+            wanted,
+            form.mass_matrix,
+            form.shear_deformation,
+        )
+
+    @property
+    def kind(self) -> Any:
+        """The element type."""
+        return self.type.value
+
+    @property
+    def is_native(self) -> bool:
+        """Whether it is a bar, a beam or a shell."""
+        return isinstance(self.kind, NativeType)
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """`function(self, *arguments)`; for a beam or a shell, without its repeats and dead ends."""
+        return (
+            simplified(function, self, *arguments)
+            if self.kind.rotations
+            else function(self, *arguments)
+        )
+
+    def geometry(self, points: Float[Array, "nodes axes"]) -> Any:
+        """What its type computes once from its nodes."""
+        return self.kind.geometry(points)
+
+    @staticmethod
+    def reduced(element: Element) -> Element:
+        """With the modulus that the direct analysis leaves it."""
+        if element._reduction is None:
+            return element
+        return with_fields(element, modulus=element.modulus * element._reduction)
 
     def sized(self, dimensions: Slots, element: Element) -> tuple[Scalar, Element]:
         """The size and the `Element` that the functions of its type are given."""
         section = section_of(self.shapes, dimensions, element, self.wanted)
-        if element._reduction is not None:
-            element = with_fields(element, modulus=element.modulus * element._reduction)
+        element = self.reduced(element)
         if self.is_native:
             return section.area, with_fields(element, _section=section)
         return section.area, Element(**{k: v for k, v in vars(element).items() if k[0] != "_"})
@@ -98,6 +162,23 @@ class Physics:
         forces: Flat = jax.grad(self._potential)(u, size, sized, element)
         return forces
 
+    def force_slopes(self, dimensions: Slots, u: Flat, element: Element) -> Float[Array, "slots k"]:
+        """Its share of G_A."""
+        slopes: Array = _along_slots(
+            lambda at: self.call(Physics.forces, at, u, element), dimensions
+        )
+        return slopes
+
+    def force_curvature(
+        self, dimensions: Slots, u: Flat, element: Element, mu: Flat
+    ) -> tuple[Float[Array, "slots slots"], Float[Array, "slots k"]]:
+        """How the gradient of μᵀg, in its dimensions and in its displacements, changes with each slot."""
+        gradient = jax.grad(
+            lambda at, u: jnp.sum(mu * self.call(Physics.forces, at, u, element)), argnums=(0, 1)
+        )
+        slopes: tuple[Array, Array] = _along_slots(lambda at: gradient(at, u), dimensions)
+        return slopes
+
     def stiffness(self, dimensions: Slots, u: Flat, element: Element) -> Matrix:
         """The symmetric part of its tangent, in which an axial force is taken as given."""
         size, _, sized = self.arguments(dimensions, u, element)
@@ -107,11 +188,11 @@ class Physics:
     def elastic_stiffness(self, dimensions: Slots, u: Flat, element: Element) -> Matrix:
         """Its stiffness with no load on it."""
         bare = _LOADS if self.is_native else ()
-        return self.stiffness(dimensions, u, with_fields(element, **dict.fromkeys(bare)))
+        return self.tangent(dimensions, u, with_fields(element, **dict.fromkeys(bare)))
 
     def tangent(self, dimensions: Slots, u: Flat, element: Element) -> Matrix:
         """The Jacobian of its forces."""
-        matrix: Matrix = jax.jacfwd(self.forces, argnums=1)(dimensions, u, element)
+        matrix: Matrix = jax.jacfwd(lambda u: self.call(Physics.forces, dimensions, u, element))(u)
         return matrix
 
     def has_buckled(self, dimensions: Slots, u: Flat, element: Element) -> Array:
@@ -126,23 +207,23 @@ class Physics:
 
     def interior(self, element: Element, order: int, vibrating: bool) -> int:
         """How many shapes of its own it vibrates or buckles in."""
-        if not self.is_member or self.kind.interior is None:
+        if not isinstance(self.kind, MemberType) or self.kind.interior is None:
             return 0
-        if vibrating and self.form.mass_matrix in self.kind.motions:
+        if vibrating and self.mass_matrix in self.kind.motions:
             return 0
-        return int(self.kind.interior(element, order, vibrating, self.form.shear_deformation))
+        return int(self.kind.interior(element, order, vibrating, self.shear_deformation))
 
-    def mass(self, dimensions: Slots, u: Flat, element: Element, order: int) -> Matrix:
+    def mass(self, dimensions: Slots, u: Flat, element: Element, order: Static[int]) -> Matrix:
         """In the unit of the weight, with its interior shapes last."""
         size, sized = self.sized(dimensions, element)
-        count, choice = self.interior(element, order, True), self.form.mass_matrix
+        count, choice = self.interior(element, order.value, True), self.mass_matrix
         motion = None if choice == "lumped" else self.kind.motion
         motion = self.kind.motions.get(choice, motion) if self.is_native else motion
 
         def kinetic(amounts: Array) -> Scalar:
             nodal = self.nodal(amounts[: len(u)], element, imposed=False)
             if count:
-                return self.kind.kinetic(size, nodal, amounts[len(u) :], sized, order)
+                return self.kind.kinetic(size, nodal, amounts[len(u) :], sized, order.value)
             weight: Scalar = element.density * self.kind.volume(size, sized)
             if motion is None:
                 return weight * jnp.sum(nodal[:, : element.points.shape[1]] ** 2) / (2 * len(nodal))
@@ -151,13 +232,15 @@ class Physics:
         matrix: Matrix = jax.hessian(kinetic)(jnp.zeros(len(u) + count))
         return matrix
 
-    def softening(self, dimensions: Slots, u: Flat, element: Element, order: int) -> Matrix:
+    def softening(self, dimensions: Slots, u: Flat, element: Element, order: Static[int]) -> Matrix:
         """Minus the geometric stiffness of its axial force at `u`, with its interior shapes last."""
         (size, sized), loaded = self.sized(dimensions, element), self.nodal(u, element)
 
         def work(amounts: Array) -> Scalar:
             nodal = self.nodal(amounts[: len(u)], element, imposed=False)
-            return -self.kind.leverage(size, nodal, amounts[len(u) :], sized, order, loaded)
+            return -self.kind.leverage(size, nodal, amounts[len(u) :], sized, order.value, loaded)
 
-        matrix: Matrix = jax.hessian(work)(jnp.zeros(len(u) + self.interior(element, order, False)))
+        matrix: Matrix = jax.hessian(work)(
+            jnp.zeros(len(u) + self.interior(element, order.value, False))
+        )
         return matrix

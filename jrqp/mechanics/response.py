@@ -13,6 +13,7 @@ from jrqp.compiling.capture import Captured, capture
 from jrqp.errors import ModelError
 from jrqp.mechanics.assembly import ByNode, Layout
 from jrqp.mechanics.modes import vibration_modes
+from jrqp.mechanics.physics import Physics
 from jrqp.model.model import Model, leaves_of
 from jrqp.precision import float_type
 from jrqp.sqp.functions import Point, Smooth
@@ -88,7 +89,7 @@ def quantity(layout: Layout, x: Point, name: str, modes: int = 0) -> Array:
         largest = []
         for part in assembly.members:
             each = part.in_situations(
-                part.physics.stresses, x.a, u, tuple(range(layout.structure.form.situations))
+                Physics.stresses, x.a, u, tuple(range(layout.structure.form.situations))
             )
             high, low = maximum(each, 2), -maximum(-each, 2)
             largest.append(

@@ -14,6 +14,7 @@ from jrqp.linalg.parts import scatter
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.equilibrium import Equilibrium, with_transpose
 from jrqp.mechanics.members import LARGEST_TABLE, Members
+from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.tied import plain_equilibrium
 from jrqp.mechanics.wiring import index_array
 from jrqp.sqp.functions import Curvature, Point, U
@@ -48,7 +49,7 @@ class Tabulated(Equilibrium):
         row, column, group = np.hstack([_places_of_entries(part) for part in parts])
         values = jnp.concatenate(
             [
-                p.matrices(p.physics.elastic_stiffness, p.dimensions(unit.a)).values.ravel()
+                p.matrices(Physics.elastic_stiffness, p.dimensions(unit.a)).values.ravel()
                 for p in parts
             ]
         )

@@ -24,6 +24,7 @@ from jrqp.limits.spectral import SpectralLimits
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.demands import forces_of, largest, own_length
 from jrqp.mechanics.members import Members
+from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.structure import Structure
 from jrqp.precision import tiny
 from jrqp.sections.section import Section
@@ -77,7 +78,7 @@ def _rating(structure: Structure, section: Section, element: Element, forces: Fo
         ratios.append(jnp.where(jnp.isfinite(critical), forces.compression / critical, 0))
     if element._code is not None:
         ratios = [jnp.where(element._code > 0, 0, ratio) for ratio in ratios]
-        ratios += clause_ratios(structure, section, element, forces)
+        ratios += clause_ratios(structure.codes, section, element, forces)
     if element.euler is not None:
         weakest = np.pi**2 * element.modulus * jnp.minimum(section.Iz, section.Iy)
         ratios.append(forces.compression * (element.euler * own_length(element)) ** 2 / weakest)
@@ -85,6 +86,10 @@ def _rating(structure: Structure, section: Section, element: Element, forces: Fo
         parts = zip(forces[4:7], (section.Qy, section.Qz, section.St), strict=True)
         ratios.append(sum(force / jnp.where(x > 0, x, 1) for force, x in parts) / element.shear)
     return maximum(jnp.concatenate([*map(jnp.ravel, ratios)]))
+
+
+def _demands(physics: Physics, *given: Any) -> Forces:
+    return largest(forces_of(*physics.arguments(*given), physics.kind.rotations))
 
 
 class _Tabled:
@@ -101,13 +106,13 @@ class _Tabled:
         """By situation and element."""
         part: Members = self.layout.assembly(x.a).members[self.block]
 
-        def of_one(*given: Any) -> tuple[Element, Forces]:
-            size, u, element = part.physics.arguments(*given)
-            forces = largest(forces_of(size, u, element, part.kind.rotations))
-            return with_fields(element, _section=None), forces
-
         u, strength = x.u.reshape(self.layout.u_shape), self.layout.structure.form.strength
-        return part.in_situations(of_one, x.a, u, strength)
+        loads = jax.tree.map(lambda leaf: leaf[np.array(strength)], part.situation_loads)
+        elements = jax.vmap(
+            lambda own: part.physics.reduced(with_fields(part.element, **own)),
+            axis_size=len(strength),
+        )(loads)
+        return elements, part.in_situations(_demands, x.a, u, strength)
 
     def ratings(self, sections: Float[Array, "tables properties"], demands: Any) -> Array:
         """By situation and element, if each table gave this section."""

@@ -1,0 +1,112 @@
+"""A program as stages that Python calls in turn: pieces of code, and `mapped` functions between them.
+
+Values are numbered, and kept in one dict. A loop or a branch is a stage only if it has a `mapped` function in it.
+"""
+
+from collections.abc import Callable, Sequence
+from math import prod
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import ArrayLike, PyTree
+
+from jrqp.compiling.graph import Value
+from jrqp.compiling.mapped import WIDTH, Grid
+
+Values = dict[Value, ArrayLike]
+Codes = Sequence[Callable[..., PyTree]]
+
+
+class Call(NamedTuple):
+    """One call of a piece of code."""
+
+    code: int
+    inputs: tuple[Value, ...]
+    outputs: tuple[Value, ...]
+
+    def run(self, values: Values, codes: Codes) -> None:
+        """Add its outputs to the values."""
+        _assign(values, self.outputs, codes[self.code](*(values[x] for x in self.inputs)))
+
+
+class Map(NamedTuple):
+    """A call for each `WIDTH` items of a grid. The last item fills up the last call."""
+
+    code: int
+    grid: Grid
+    inputs: tuple[Value, ...]
+    outputs: tuple[Value, ...]
+
+    def run(self, values: Values, codes: Codes) -> None:
+        """Add its outputs to the values."""
+        lengths, count = self.grid.lengths, prod(self.grid.lengths)
+        arguments, results = [np.asarray(values[x]) for x in self.inputs], []
+        for first in range(0, count, WIDTH):
+            at = np.unravel_index(np.minimum(np.arange(first, first + WIDTH), count - 1), lengths)
+            items = (
+                argument[tuple(at[axis] for axis in own)]
+                for argument, own in zip(arguments, self.grid.axes, strict=True)
+            )
+            results.append(jax.tree.leaves(codes[self.code](*items)))
+        joined = (np.concatenate(parts)[:count] for parts in zip(*results, strict=True))
+        _assign(values, self.outputs, [x.reshape(lengths + x.shape[1:]) for x in joined])
+
+
+class Block(NamedTuple):
+    """Stages, and the values that they end with."""
+
+    stages: list[Any]
+    results: tuple[Value, ...]
+
+    def run(self, values: Values, codes: Codes) -> list[ArrayLike]:
+        """Its results."""
+        for stage in self.stages:
+            stage.run(values, codes)
+        return [values[x] for x in self.results]
+
+
+class Loop(NamedTuple):
+    """A `while_loop`. What it carries starts with whether to go on."""
+
+    start: tuple[Value, ...]
+    body: Block
+    inputs: tuple[Value, ...]  # all that it reads from outside
+    outputs: tuple[Value, ...]  # what it carries
+
+    def run(self, values: Values, codes: Codes) -> None:
+        """Add its outputs to the values."""
+        _assign(values, self.outputs, [values[x] for x in self.start])
+        while values[self.outputs[0]]:
+            _assign(values, self.outputs, self.body.run(values, codes))
+
+
+class Switch(NamedTuple):
+    """A `cond`, whose first input chooses the branch."""
+
+    branches: tuple[Block, ...]
+    inputs: tuple[Value, ...]
+    outputs: tuple[Value, ...]
+
+    def run(self, values: Values, codes: Codes) -> None:
+        """Add its outputs to the values."""
+        branch = self.branches[np.asarray(values[self.inputs[0]]).item()]
+        _assign(values, self.outputs, branch.run(values, codes))
+
+
+def _assign(values: Values, outputs: tuple[Value, ...], results: Sequence[ArrayLike]) -> None:
+    values.update(zip(outputs, results, strict=True))
+
+
+class Script(NamedTuple):
+    """A whole program but for its code. It can be pickled."""
+
+    inputs: tuple[Value, ...]
+    constants: Values
+    body: Block
+    results: jax.tree_util.PyTreeDef
+
+    def run(self, codes: Codes, *arguments: ArrayLike) -> PyTree:
+        """The results for these arguments."""
+        values = self.constants | dict(zip(self.inputs, arguments, strict=True))
+        return jax.tree.unflatten(self.results, jax.device_put(self.body.run(values, codes)))
