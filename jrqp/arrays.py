@@ -65,9 +65,26 @@ def diagonal(matrix: Float[Array, "n n"]) -> Float[Array, "n"]:
     return lax.slice(matrix.ravel(), (0,), (matrix.size,), (len(matrix) + 1,))
 
 
-def take(array: Array, places: Int[Array, "..."]) -> Array:
-    """`array[places]`, with places out of range moved to the nearest end."""
-    return array.at[places].get(mode="clip", wrap_negative_indices=False)
+def take(array: Array, places: Int[Array, "..."], clip: bool = True) -> Array:
+    """`array[places]`. Places out of range are moved to the nearest end, unless the caller knows of none.
+
+    It is traced in a fifth of the time of indexing.
+    """
+    places, rest = jnp.asarray(places), array.shape[1:]
+    numbers = lax.GatherDimensionNumbers(
+        tuple(range(places.ndim, places.ndim + len(rest))), (0,), (0,)
+    )
+    if not len(array):
+        return jnp.zeros(places.shape + rest, array.dtype)
+    mode = "clip" if clip else "promise_in_bounds"
+    return lax.gather(array, lax.expand_dims(places, [places.ndim]), numbers, (1, *rest), mode=mode)
+
+
+def unrolled_sum(values: Array, axis: int = -1) -> Array:
+    """The sum along a short axis, term by term. XLA fuses that, and runs a reduction of three slowly."""
+    first, *others = jnp.unstack(values, axis=axis)
+    total: Array = sum(others, first)
+    return total
 
 
 def divided(places: Int[Array, "..."], length: int) -> tuple[Int[Array, "..."], Int[Array, "..."]]:
@@ -89,6 +106,11 @@ def gram(rows: Float[Array, "m n"]) -> Float[Array, "n n"]:
 def select(condition: Bool[Array, ""], first: T, second: T) -> T:
     """`jnp.where` on every leaf of two pytrees."""
     return jax.tree.map(lambda x, y: jnp.where(condition, x, y), first, second)
+
+
+def where_present(present: Bool[Array, "n"], tree: T) -> T:
+    """The leaves of a pytree, with zero in the rows that are not present."""
+    return jax.tree.map(lambda x: jnp.where(present.reshape(-1, *(1,) * (x.ndim - 1)), x, 0), tree)
 
 
 def worst(values: Array, axis: Any = None, initial: Any = None) -> Array:

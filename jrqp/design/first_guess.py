@@ -76,7 +76,7 @@ def analysed_start(layout: Layout, program: Program, guess: Guess) -> tuple[Poin
 
     If asked, all sizes are scaled until the worst limit is just met.
     """
-    parts = program.limits.parts  # type: ignore[attr-defined]
+    parts = program.limits.leaves()  # type: ignore[attr-defined]
     families = [family for family in parts if getattr(family, "scales_start", False)]
     is_size = jnp.arange(guess.a.size) < layout.sizing
     # Frequencies do not follow a common factor, so a start that they may govern is never shrunk.

@@ -11,14 +11,14 @@ from jaxtyping import Array
 
 from jrqp.elements import BUILT_IN
 from jrqp.limits import clearance
-from jrqp.limits.rows import limit_families
+from jrqp.limits.rows import all_limits
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.counts import Counts
 from jrqp.mechanics.response import OfResponse, Response
 from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.tabulated import equilibrium_of
 from jrqp.model.model import Model, note_precision
-from jrqp.sqp.functions import A, Point, Smooth, Stack, Structured
+from jrqp.sqp.functions import A, Point, Smooth, Structured
 from jrqp.sqp.problem import Problem, Program, check_functions
 
 UserFunction = Callable[[Response], Any]
@@ -64,7 +64,7 @@ class Task:
         return Program(
             weight if self.objective is None else self.objective.bind(layout),
             equilibrium_of(layout),
-            Stack([*limit_families(layout), *own]),
+            all_limits(layout, own),
             0,
             lower,
             upper,

@@ -25,6 +25,7 @@ _PRIVATE = (
     "_profile",  # the properties of a section from a table
     "_code",  # like `_shape`
     "_run",  # the length of its whole member over its own, or 0
+    "_normals",  # a beam's local y and z
     "_released",  # (plane or twist, end)
     "_flags",  # by name, 1 where it has a trait that some element of its block has
     "_turned",  # the axes of its nodes

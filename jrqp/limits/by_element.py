@@ -11,44 +11,36 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jrqp.arrays import divided, take
+from jrqp.arrays import divided, take, where_present
 from jrqp.compiling.program import Static
 from jrqp.elements import Element
-from jrqp.limits.family import LimitName, Limits, Rows, Span
-from jrqp.linalg.parts import combine_rows, gather, scatter
+from jrqp.limits.family import LimitName, Rows, Span
+from jrqp.limits.local import Hessians, LocalLimits, Slopes
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.members import Members
-from jrqp.mechanics.physics import Physics
+from jrqp.mechanics.physics import Flat, Physics, Slots
+from jrqp.mechanics.wiring import index_array
 from jrqp.model.topology import Topology
-from jrqp.sqp.functions import A, Curvature, Point, Search, Smooth, U
+from jrqp.sqp.functions import Curvature, Point
 
 T = TypeVar("T")
 Usage = Float[Array, "sides situations elements points"]
 
-# A bar's Hessians are taken from only the rows that have multipliers if there are more rows than this.
+# With up to this many rows, a truss's Hessian is quicker to take as a whole.
 FEW_ROWS = 1500
 
 
 class Checks(NamedTuple):
-    """Some calls of `usage_of`: the situation and the element of each, and whether it is real."""
+    """Calls of `usage_of`: the situation and the element of each, whether it is real, and its own numbers."""
 
-    situation: Int[Array, "k"]
-    element: Int[Array, "k"]
-    present: Bool[Array, "k"] | None
+    situation: Int[Array, "checks"]
+    element: Int[Array, "checks"]
+    present: Bool[Array, "checks"] | None
     extra: tuple[Array, ...] = ()
 
 
-class Slopes(NamedTuple):
-    """Derivatives in the dimensions and then the displacements of elements, and where those are."""
-
-    values: Float[Array, "k ..."]
-    variables: Int[Array, "k slots"]  # -1 for a dimension that is fixed
-    situation: Int[Array, "k"]
-    unknowns: Int[Array, "k freedoms"]
-
-
 def _usage(
-    physics: Physics, dimensions: Array, u: Array, element: Element, rule: Static, *extra: Array
+    physics: Physics, dimensions: Slots, u: Flat, element: Element, rule: Static, *extra: Array
 ) -> Array:
     family, options = rule.value
     usage: Array = family.usage_of(
@@ -57,44 +49,60 @@ def _usage(
     return usage
 
 
-def _of_both(physics: Physics, slots: int, *others: Any) -> Callable[[Array], Array]:
-    """`_usage` as a function of one vector, of the dimensions and then the displacements."""
-    return lambda both: physics.call(_usage, *jnp.split(both, [slots]), *others)
-
-
 def _usage_slopes(
-    physics: Physics, dimensions: Array, u: Array, *others: Any
+    physics: Physics, dimensions: Slots, u: Flat, *others: object
 ) -> tuple[Array, Array]:
-    usage = _of_both(physics, len(dimensions), *others)
-    slopes, values = jax.jacfwd(lambda both: (usage(both),) * 2, has_aux=True)(
-        jnp.append(dimensions, u)
-    )
+    """The usage, and its derivatives in the dimensions and then the displacements."""
+
+    def usage(both: Array) -> tuple[Array, Array]:
+        return (physics.call(_usage, *jnp.split(both, [len(dimensions)]), *others),) * 2
+
+    slopes, values = jax.jacfwd(usage, has_aux=True)(jnp.concatenate([dimensions, u]))
     return values, slopes
 
 
-def _weighted(
-    physics: Physics,
-    dimensions: Array,
-    u: Array,
-    element: Element,
-    weights: Array,
-    order: Static[int],
-    *others: Any,
-) -> Array:
-    """The gradient or the Hessian of a weighted sum of an element's rows."""
-    usage = _of_both(physics, len(dimensions), element, *others)
-    derivative = jax.grad if order.value == 1 else jax.hessian
-    found: Array = derivative(
-        lambda both: jnp.sum(jnp.where(weights == 0, 0, weights * usage(both)))
-    )(jnp.append(dimensions, u))
-    return found
+def _usage_gradient(
+    physics: Physics, dimensions: Slots, u: Flat, element: Element, weights: Array, *others: object
+) -> Float[Array, "slots+k"]:
+    """That of a weighted sum of the usage."""
+    _, pull_back = jax.vjp(
+        lambda *given: physics.call(_usage, *given, element, *others), dimensions, u
+    )
+    return jnp.concatenate(pull_back(weights))
 
 
-class ElementLimits(Limits):
-    """Rows that are values of a function of one element. Each call of it is a check."""
+def _usage_hessian(physics: Physics, dimensions: Slots, u: Flat, *others: object) -> Array:
+    def gradient(both: Array) -> Array:
+        found: Array = physics.call(_usage_gradient, *jnp.split(both, [len(dimensions)]), *others)
+        return found
 
-    # What `usage_of` is given after the element, and before any numbers of its check.
+    hessian: Array = jax.jacfwd(gradient)(jnp.concatenate([dimensions, u]))
+    return hessian
+
+
+class ElementLimits(LocalLimits):
+    """Rows that are values of a function of one element. Each call of that is a check.
+
+    Attributes:
+        options: What `usage_of` is given after the element, and before the numbers of its check.
+        checks: All of them.
+        places: Those of each check's dimensions and displacements among the readings.
+    """
+
     options: tuple = ()
+
+    def __init__(self, layout: Layout, span: Span, checks: Checks) -> None:
+        super().__init__(layout, span)
+        self.checks = checks
+        wiring, readings = layout.structure.wiring.blocks[span.block], layout.readings
+        groups = take(index_array(wiring.groups), checks.element)
+        unknowns = take(index_array(wiring.unknowns), checks.element)
+        self.places = jnp.hstack(
+            [
+                take(jnp.asarray(layout.structure.slot_sources()), groups),
+                readings.places(checks.situation[:, None], unknowns),
+            ]
+        )
 
     @staticmethod
     @abstractmethod
@@ -102,12 +110,12 @@ class ElementLimits(Limits):
         """Use over allowed, from the arguments of the element's own functions."""
 
     @abstractmethod
-    def checks(self, chosen: Int[Array, "k"]) -> Checks:
-        """Some of its checks."""
+    def of_all(self, function: Callable[..., T], x: Point) -> T:
+        """A function like `_usage` for every check, with zero for padding."""
 
     @abstractmethod
     def by_check(self, rows: Array) -> Array:
-        """From an entry for each row to one for each check, shaped like `usage_of`."""
+        """From an entry for each row to those of each check, shaped as `usage_of` gives them."""
 
     @abstractmethod
     def by_row(self, checks: Array) -> Array:
@@ -119,153 +127,119 @@ class ElementLimits(Limits):
 
     @property
     def rule(self) -> Static:
-        """All that code for one check depends on, besides its element."""
+        """All that the code of one check depends on, besides its element."""
         return Static((type(self), self.options))
 
     def members(self, x: Point) -> Members:
         """The block at this shape."""
         return self.layout.assembly(x.a).members[self.span.block]
 
-    def _each(self, function: Callable[..., T], x: Point, checks: Checks, *given: Any) -> T:
-        """A function of one element for some checks, with zero for padding."""
-        part = self.members(x)
-        picked = part.picked(x.a, x.u.reshape(self.layout.u_shape), *checks[:2])
-        found: T = part.each(function, *picked, *given, self.rule, *checks.extra, light=self.affine)
-        if (present := checks.present) is None:
-            return found
-        return jax.tree.map(
-            lambda y: jnp.where(present.reshape(-1, *(1,) * (y.ndim - 1)), y, 0), found
+    def of_some(
+        self,
+        function: Callable[..., T],
+        x: Point,
+        checks: Checks,
+        places: Array,
+        elements: Element,
+        *weights: Array,
+    ) -> T:
+        """A function like `_usage` for some checks, with zero for padding."""
+        part, given = self.members(x), take(self.layout.readings.at(x), places)
+        given = jnp.split(given, [part.variables.shape[1]], axis=1)
+        found: T = part.each(
+            function, *given, elements, *weights, self.rule, *checks.extra, light=self.affine
         )
+        return found if checks.present is None else where_present(checks.present, found)
 
-    def _every_check(self) -> Checks:
-        return self.checks(
-            jnp.arange(len(self.by_check(np.zeros(prod(self.span.shape)))), dtype=np.int32)
-        )
+    def _of_chosen(
+        self, function: Callable[..., Array], x: Point, chosen: Array, weights: Array
+    ) -> tuple[Array, Array]:
+        checks, places = jax.tree.map(lambda leaf: take(leaf, chosen), (self.checks, self.places))
+        elements = self.members(x).picked(checks.situation, checks.element)
+        return self.of_some(function, x, checks, places, elements, weights), places
 
     def rows(self, x: Point) -> Rows:
         """The values of the limits."""
-        return self.by_row(self._each(_usage, x, self._every_check())) - 1
+        return self.by_row(self.of_all(_usage, x)) - 1
 
-    def _placed(self, x: Point, checks: Checks, values: Array) -> Slopes:
-        part = self.members(x)
-        variables = take(part.variables, checks.element)
-        variables = jnp.where(variables < self.layout.sizing, variables, -1)
-        return Slopes(values, variables, checks.situation, take(part.unknowns, checks.element))
+    def linearised(self, x: Point) -> tuple[Rows, Slopes]:
+        """By as many JVPs as an element has arguments."""
+        usage, slopes = self.of_all(_usage_slopes, x)
+        places = jnp.expand_dims(self.places, range(1, usage.ndim))
+        return self.by_row(usage) - 1, Slopes(
+            self.by_row(slopes), self.by_row(jnp.broadcast_to(places, slopes.shape))
+        )
+
+    def hessians(self, x: Point, weights: Rows) -> Hessians | None:
+        """Those of the checks that have multipliers, which are about as many as the variables at most."""
+        if self.affine:
+            return None
+        weights = self.by_check(weights)
+        # XLA selects float32 quickly, but sorts all of float64.
+        pulls = jnp.sum(jnp.abs(weights).reshape(len(weights), -1), axis=1).astype(np.float32)
+        pulls, chosen = lax.top_k(pulls, min(len(pulls), 2 * x.a.size + 16))
+        values, places = self._of_chosen(_usage_hessian, x, chosen, take(weights, chosen))
+        return Hessians(where_present(pulls != 0, values), places)
 
     def reduced_rows(
         self, x: Point, Z: Float[Array, "u a"], chosen: Int[Array, "k"]
     ) -> Float[Array, "k a"]:
-        """Each row from its own element's derivatives and that element's rows of Z."""
-        layout, (places, units) = self.layout, self.check_of(chosen)
-        checks = self.checks(places)
-        gradients = self._each(_weighted, x, checks, units, Static(1))
-        rows = _reduce(layout, x, Z, self._placed(x, checks, gradients))
+        """Each row from its own element's gradient and that element's rows of Z."""
+        layout, slopes = (
+            self.layout,
+            Slopes(*self._of_chosen(_usage_gradient, x, *self.check_of(chosen))),
+        )
+        rows = slopes.reduced(layout.readings, Z)
         if layout.fixed:
             return rows
         return rows.at[:, layout.sizing :].add(
             layout.shape_columns(lambda a: self.rows(Point(a, x.u))[chosen], x.a)
         )
 
-    @property
-    def is_tabulated(self) -> bool:
-        """A beam's or a shell's rows are long to compile, so their slopes are taken once and kept as a table."""
-        return bool(self.layout.fixed) and self.layout.structure.kind(self.span.block).rotations
-
-    def near(self, x: Point, search: Search | None = None) -> Smooth:
-        """From all rows and their slopes, by as many JVPs as an element has arguments."""
-        if not self.is_tabulated:
-            return self
-        checks = self._every_check()
-        values, slopes = self._each(_usage_slopes, x, checks)
-        return _Tabulated(self, x, values - 1, self._placed(x, checks, slopes))
-
     def curvature(self, x: Point, weights: Rows, follow: Float[Array, "u a+1"]) -> Curvature | None:
-        """From the small Hessian of each check that has a multiplier."""
-        layout, n = self.layout, x.a.size
-        few = weights.size <= max(FEW_ROWS, 2 * n + 16) and not self.is_tabulated
-        if self.affine or not layout.fixed or few:
+        """From its `hessians`, unless it has few rows or the shape moves."""
+        if not self.layout.fixed or weights.size <= max(FEW_ROWS, 2 * x.a.size + 16):
             return super().curvature(x, weights, follow)
-        weights = self.by_check(weights)
-        pulls = jnp.sum(jnp.abs(weights).reshape(len(weights), -1), axis=1).astype(np.float32)
-        chosen = lax.top_k(pulls, min(len(pulls), 2 * n + 16))[1]
-        checks = self.checks(chosen)
-        hessians = self._each(_weighted, x, checks, take(weights, chosen), Static(2))
-        _, variables, situation, unknowns = self._placed(x, checks, hessians)
-        hessians = jnp.where(take(pulls, chosen)[:, None, None] == 0, 0, hessians)
-        amounts, places = layout.fixed.loading.spread(
-            jnp.repeat(situation, unknowns.shape[1]),
-            unknowns.reshape(-1, 1),
-            jnp.ones((unknowns.size, 1)),
-            layout.u_shape[1],
-        )
-        of_u = combine_rows(amounts, places, follow).reshape(*unknowns.shape, n + 1)
-        moves = jnp.concatenate([jax.nn.one_hot(variables, n + 1), of_u], axis=1)
-        pulls = hessians @ moves
-
-        def pull(change: A) -> U:
-            local = pulls[:, variables.shape[1] :] @ jnp.append(change, 1)
-            return scatter(jnp.zeros_like(x.u), places, amounts * local.reshape(-1, 1))
-
-        return Curvature(moves.reshape(-1, n + 1)[:, :n].T @ pulls.reshape(-1, n + 1), pull)
-
-
-def _reduce(layout: Layout, x: Point, Z: Array, table: Slopes) -> Float[Array, "k a"]:
-    slopes, variables, situation, unknowns = table
-    slots, loading = variables.shape[1], layout.assembly(x.a).loading
-    rows = combine_rows(
-        *loading.spread(situation, unknowns, slopes[:, slots:], layout.u_shape[1]), Z
-    )
-    for slot in range(slots):
-        rows += slopes[:, slot, None] * jax.nn.one_hot(variables[:, slot], x.a.size)
-    return rows
-
-
-class _Tabulated(Smooth):
-    """Rows near a point, from their values and slopes there, by check."""
-
-    def __init__(self, limits: ElementLimits, x: Point, here: Array, table: Slopes) -> None:
-        super().__init__(self._linear, limits.count(x))
-        self.limits, self.x, self.here, self.table = limits, x, here, table
-
-    def _linear(self, x: Point) -> Rows:
-        layout, (slopes, variables, situation, unknowns) = self.limits.layout, self.table
-        u = layout.assembly(x.a).loading.situations((x.u - self.x.u).reshape(layout.u_shape))
-        moves = jnp.pad(u, ((0, 0), (0, 1)))[situation[:, None], unknowns]
-        changes = gather(x.a - self.x.a, jnp.where(variables < 0, x.a.size, variables))
-        rises = jnp.einsum("k...z,kz->k...", slopes, jnp.hstack([changes, moves]))
-        return self.limits.by_row(self.here + rises)
-
-    def reduced_rows(self, x: Point, Z: Array, chosen: Int[Array, "k"]) -> Float[Array, "k a"]:
-        """Some rows of `reduced`."""
-        places, slopes = (
-            self.limits.check_of(chosen)[0],
-            take(self.limits.by_row(self.table.values), chosen),
-        )
-        table = Slopes(slopes, *(take(part, places) for part in self.table[1:]))
-        return _reduce(self.limits.layout, x, Z, table)
-
-    def curvature(self, x: Point, weights: Rows, follow: Array) -> Curvature | None:
-        """That of the limits themselves."""
-        return self.limits.curvature(x, weights, follow)
+        hessians = self.hessians(x, weights)
+        return hessians and hessians.curvature(self.layout.readings, follow)
 
 
 class StrengthLimits(ElementLimits):
     """Rows by (side, situation for strength, element, point), whose `usage_of` is (side, point)."""
 
+    def __init__(self, layout: Layout, span: Span) -> None:
+        structure, (_, situations, elements, _) = layout.structure, span.shape
+        present = structure.wiring.blocks[span.block].present
+        checks = Checks(
+            index_array(np.repeat(structure.form.strength, elements)),
+            index_array(np.tile(np.arange(elements), situations)),
+            None if present is None else jnp.tile(present, situations),
+        )
+        super().__init__(layout, span, checks)
+
+    def _by_situation(self, function: Callable[..., T], x: Point) -> T:
+        part, u = self.members(x), x.u.reshape(self.layout.u_shape)
+        found = part.in_situations(function, x.a, u, self.layout.structure.form.strength, self.rule)
+        real: T = jax.tree.map(lambda leaf: part.real(leaf, axis=1), found)
+        return real
+
+    def of_all(self, function: Callable[..., T], x: Point) -> T:
+        """By situation and then element."""
+        found: T = jax.tree.map(
+            lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), self._by_situation(function, x)
+        )
+        return found
+
     def usage(self, x: Point) -> Usage:
         """Use over allowed, for all."""
-        part, strength = self.members(x), self.layout.structure.form.strength
-        usage = part.in_situations(
-            _usage, x.a, x.u.reshape(self.layout.u_shape), strength, self.rule
-        )
-        return part.real(usage, axis=1).transpose(2, 0, 1, 3)
+        return self._by_situation(_usage, x).transpose(2, 0, 1, 3)
 
     def rows(self, x: Point) -> Rows:
         """The values of the limits."""
         return self.usage(x).ravel() - 1
 
     def by_check(self, rows: Array) -> Array:
-        """By situation and element."""
+        """By situation and then element."""
         sides, situations, elements, points = self.span.shape
         return rows.reshape(sides, situations * elements, points).swapaxes(0, 1)
 
@@ -280,16 +254,6 @@ class StrengthLimits(ElementLimits):
         check, point = divided(rest, points)
         return check, jax.nn.one_hot(side * points + point, sides * points).reshape(
             -1, sides, points
-        )
-
-    def checks(self, chosen: Int[Array, "k"]) -> Checks:
-        """Some of its checks."""
-        structure, (situation, element) = self.layout.structure, divided(chosen, self.span.shape[2])
-        present = structure.wiring.blocks[self.span.block].present
-        return Checks(
-            take(jnp.array(structure.form.strength, np.int32), situation),
-            element,
-            None if present is None else take(present, element),
         )
 
     @staticmethod

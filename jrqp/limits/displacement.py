@@ -6,11 +6,11 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import take
-from jrqp.limits.family import LimitName, Limits, Rows, Span
+from jrqp.arrays import divided, take, unrolled_sum
+from jrqp.limits.family import LimitName, Rows, Span
+from jrqp.limits.local import LocalLimits, Slopes
 from jrqp.linalg.parts import combine_rows
 from jrqp.mechanics.assembly import Layout
-from jrqp.mechanics.loading import Loading
 from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.wiring import index_array
 from jrqp.model.model import displacement_range
@@ -23,7 +23,7 @@ from jrqp.sqp.functions import Point
 WIDEST_UNIT = 100
 
 
-class DisplacementLimits(Limits):
+class DisplacementLimits(LocalLimits):
     """The upper and then the lower limits."""
 
     affine = True
@@ -31,18 +31,22 @@ class DisplacementLimits(Limits):
     def __init__(self, layout: Layout, span: Span) -> None:
         super().__init__(layout, span)
         wiring = layout.structure.wiring
-        entries, self.situation, nodes, directions = map(index_array, wiring.limited.T)
-        self.loading, unknowns = Loading(layout.structure), index_array(wiring.unknowns)
+        entries, situation, nodes, directions = index_array(wiring.limited.T)
+        unknowns = index_array(wiring.unknowns)
         # Each displacement is a weighted sum of unknowns, and of how far its support has moved.
-        self.places, self.weights = unknowns[nodes, directions][:, None], jnp.ones((len(nodes), 1))
+        read, self.weights = (
+            take(unknowns.ravel(), nodes * unknowns.shape[1] + directions)[:, None],
+            jnp.ones((len(nodes), 1)),
+        )
         settled: Any = 0
         if (turned := node_frames(layout.numbers, unknowns.shape[1])) is not None:
-            self.places, self.weights = unknowns[nodes], jnp.asarray(turned)[nodes, directions]
+            read, self.weights = unknowns[nodes], jnp.asarray(turned)[nodes, directions]
             if wiring.own_axes is not None:
                 own = jnp.eye(unknowns.shape[1])[directions]
                 self.weights = jnp.where(wiring.own_axes[:, None], own, self.weights)
             if (moved := layout.assembly(layout.example().a).settled()) is not None:
-                settled = jnp.sum(self.weights * moved[self.situation, nodes], axis=1)[None]
+                settled = jnp.sum(self.weights * moved[situation, nodes], axis=1)[None]
+        self.places = layout.readings.places(situation[:, None], read)
         low, high = displacement_range(layout.numbers)
         bounds = jnp.stack([high, low])
         absent = jnp.isinf(bounds)
@@ -66,12 +70,14 @@ class DisplacementLimits(Limits):
 
     def rows(self, x: Point) -> Rows:
         """The values of the limits."""
-        u = jnp.pad(self.loading.situations(x.u.reshape(self.layout.u_shape)), ((0, 0), (0, 1)))
-        moved = sum(
-            (self.weights * take(u.ravel(), self.situation[:, None] * u.shape[1] + self.places)).T
-        )
-        rows: Rows = (self.slopes * moved[None, :] - self.offsets).ravel()  # type: ignore[index]
+        moved = unrolled_sum(self.weights * take(self.layout.readings.at(x), self.places))
+        rows: Rows = (self.slopes * moved[None, :] - self.offsets).ravel()
         return rows
+
+    def linearised(self, x: Point) -> tuple[Rows, Slopes]:
+        """The slopes are the same at every point."""
+        values = (self.slopes[:, :, None] * self.weights[None]).reshape(-1, self.weights.shape[1])
+        return self.rows(x), Slopes(values, jnp.tile(self.places, (2, 1)))
 
     def reduced(self, x: Point, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
         """Whole rows of Z are quicker to gather than its columns one by one."""
@@ -81,12 +87,10 @@ class DisplacementLimits(Limits):
         self, x: Point, Z: Float[Array, "u a"], chosen: Int[Array, "k"]
     ) -> Float[Array, "k a"]:
         """Rows of Z."""
-        target = chosen % len(self.places)
-        weights = self.slopes.ravel()[chosen][:, None] * self.weights[target]
-        size = self.layout.u_shape[1]
-        return combine_rows(
-            *self.loading.spread(self.situation[target], self.places[target], weights, size), Z
-        )
+        readings, target = self.layout.readings, divided(chosen, len(self.places))[1]
+        weights = take(self.slopes.ravel(), chosen)[:, None] * take(self.weights, target)
+        places = take(self.places, target) - readings.first_displacement
+        return combine_rows(jnp.where(places < 0, 0, weights), places, readings.by_situation(Z))
 
     @staticmethod
     def name(topology: Topology, span: Span, index: tuple[int, ...]) -> LimitName:

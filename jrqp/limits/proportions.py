@@ -2,18 +2,41 @@
 
 from collections.abc import Iterator
 
+import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
-from jrqp.limits.family import LimitName, Limits, Rows, Span
+from jrqp.arrays import take
+from jrqp.limits.family import LimitName, Rows, Span
+from jrqp.limits.local import Hessians, LocalLimits, Slopes
+from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.structure import Structure
 from jrqp.model.topology import Topology
+from jrqp.precision import as_float
 from jrqp.sqp.functions import Point
 
 
-class RatioLimits(Limits):
+def _excess(pair: Float[Array, "2"], bound: Float[Array, ""]) -> Float[Array, ""]:
+    above, below = pair
+    excess: Array = above / (below * bound) - 1
+    return excess
+
+
+class RatioLimits(LocalLimits):
     """A row for each quotient."""
 
     scales_start = False
+
+    def __init__(self, layout: Layout, span: Span) -> None:
+        super().__init__(layout, span)
+        sizing, given = layout.structure.wiring.sizing, layout.numbers.ratios
+        sources, (group, above, below, place) = (
+            jnp.asarray(layout.structure.slot_sources()),
+            sizing.ratios.T,
+        )
+        slots = group[:, None] * sources.shape[1] + jnp.stack([above, below], axis=1)
+        self.places, rules = take(sources.ravel(), slots), as_float(sizing.rules)
+        self.bounds = take(rules if given is None else jnp.concatenate([given, rules]), place)
 
     @classmethod
     def spans(cls, structure: Structure) -> Iterator[Span]:
@@ -23,13 +46,20 @@ class RatioLimits(Limits):
 
     def rows(self, x: Point) -> Rows:
         """The values of the limits."""
-        structure, given = self.layout.structure, self.layout.numbers.ratios
-        sizing, slots = structure.wiring.sizing, structure.slots(x.a)
-        group, above, below, place = sizing.ratios.T
-        bounds = jnp.concatenate(
-            [jnp.zeros(0) if given is None else given, sizing.rules.astype(x.a.dtype)]
-        )
-        return slots[group, above] / (slots[group, below] * bounds[place]) - 1
+        return jax.vmap(_excess)(self._pairs(x), self.bounds)
+
+    def linearised(self, x: Point) -> tuple[Rows, Slopes]:
+        """All rows, and their slopes."""
+        rows, slopes = jax.vmap(jax.value_and_grad(_excess))(self._pairs(x), self.bounds)
+        return rows, Slopes(slopes, self.places)
+
+    def hessians(self, x: Point, weights: Rows) -> Hessians:
+        """One for each row."""
+        each = jax.vmap(jax.jacfwd(jax.grad(_excess)))(self._pairs(x), self.bounds)
+        return Hessians(weights[:, None, None] * each, self.places)
+
+    def _pairs(self, x: Point) -> Float[Array, "rows 2"]:
+        return take(self.layout.readings.at(x), self.places)
 
     @staticmethod
     def name(topology: Topology, span: Span, index: tuple[int, ...]) -> LimitName:

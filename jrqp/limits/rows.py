@@ -1,6 +1,7 @@
 """All of a structure's limits: their order, their names, and their places among padded rows."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from math import prod
 
 import numpy as np
@@ -12,12 +13,14 @@ from jrqp.limits.code import CodeLimits
 from jrqp.limits.displacement import DisplacementLimits
 from jrqp.limits.family import LimitName, Limits, Span
 from jrqp.limits.frequency import FrequencyLimits
+from jrqp.limits.local import Joined, LocalLimits
 from jrqp.limits.proportions import RatioLimits
 from jrqp.limits.serviceability import DeflectionLimits, DriftLimits
 from jrqp.limits.stress import ShearLimits, StressLimits
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.structure import Structure
 from jrqp.model.topology import Topology
+from jrqp.sqp.functions import Smooth, Stack
 
 FAMILIES: tuple[type[Limits], ...] = (
     StressLimits,
@@ -42,6 +45,17 @@ def spans_of(structure: Structure) -> tuple[Span, ...]:
 def limit_families(layout: Layout) -> list[Limits]:
     """The limits that have rows."""
     return [span.family(layout, span) for span in spans_of(layout.structure) if prod(span.shape)]
+
+
+def all_limits(layout: Layout, own: Sequence[Smooth]) -> Stack:
+    """Those, and then the user's `own`. With beams or shells, whose rows are long to compile, local ones are joined."""
+    joins, parts = bool(layout.fixed) and layout.structure.bends, list[Smooth]()
+    for local, run in groupby(
+        limit_families(layout), lambda family: isinstance(family, LocalLimits)
+    ):
+        families = list(run)
+        parts += [Joined(families)] if local and joins else families
+    return Stack([*parts, *own])
 
 
 def real_rows(exact: Sequence[Span], padded: Sequence[Span], own: int) -> Int[np.ndarray, "rows"]:

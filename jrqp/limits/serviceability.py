@@ -1,6 +1,6 @@
 """Limits on the drift between a member's ends, and on its deflection between them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -11,7 +11,7 @@ from jaxtyping import Array, Int
 from jrqp.arrays import divided, take
 from jrqp.elements import Element
 from jrqp.elements.beam.stresses import sag
-from jrqp.limits.by_element import Checks, ElementLimits
+from jrqp.limits.by_element import Checks, ElementLimits, T
 from jrqp.limits.family import LimitName, Span
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.physics import Physics
@@ -19,6 +19,7 @@ from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.wiring import index_array
 from jrqp.model.targets import targets_in_block
 from jrqp.model.topology import Topology
+from jrqp.sqp.functions import Point
 
 
 class _RatioLimits(ElementLimits):
@@ -27,10 +28,12 @@ class _RatioLimits(ElementLimits):
     limit: str
 
     def __init__(self, layout: Layout, span: Span) -> None:
-        super().__init__(layout, span)
-        targets, self.present = layout.structure.wiring.blocks[span.block].targets[self.limit]
-        entries, self.situation, self.element, self.direction = map(index_array, targets.T)
-        self.ratios = take(jnp.asarray(getattr(layout.numbers, f"{self.limit}_ratio")), entries)
+        targets, present = layout.structure.wiring.blocks[span.block].targets[self.limit]
+        entries, situation, element, direction = index_array(targets.T)
+        ratios = take(jnp.asarray(getattr(layout.numbers, f"{self.limit}_ratio")), entries)
+        present = None if present is None else jnp.asarray(present)
+        super().__init__(layout, span, Checks(situation, element, present, (ratios, direction)))
+        self.elements = layout.fixed and layout.fixed.members[span.block].picked(situation, element)
 
     @classmethod
     def points(cls, structure: Structure, block: int) -> int:
@@ -46,14 +49,10 @@ class _RatioLimits(ElementLimits):
                     cls, (len(wiring.targets[cls.limit][0]), cls.points(structure, block)), block
                 )
 
-    def checks(self, chosen: Int[Array, "k"]) -> Checks:
-        """Some of its targets."""
-        situation, element, *extra = (
-            take(values, chosen)
-            for values in (self.situation, self.element, self.ratios, self.direction)
-        )
-        present = None if self.present is None else take(self.present, chosen)
-        return Checks(situation, element, present, tuple(extra))
+    def of_all(self, function: Callable[..., T], x: Point) -> T:
+        """By target."""
+        elements = self.elements or self.members(x).picked(*self.checks[:2])
+        return self.of_some(function, x, self.checks, self.places, elements)
 
     def by_check(self, rows: Array) -> Array:
         """By target."""

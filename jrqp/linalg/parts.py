@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
@@ -21,8 +22,9 @@ class Parts(NamedTuple):
 
 def gather(vectors: Float[Array, "size ..."], rows: Int[Array, "..."]) -> Float[Array, "..."]:
     """The entries of `vectors` at `rows`, with zero for a dropped row."""
-    padded = jnp.concatenate([vectors, jnp.zeros((1, *vectors.shape[1:]), vectors.dtype)])
-    return padded.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    widths = [(0, int(axis == 0), 0) for axis in range(vectors.ndim)]
+    padded = lax.pad(vectors, np.zeros((), vectors.dtype), widths)
+    return take(padded, rows, clip=False)
 
 
 def times_each(
@@ -54,6 +56,10 @@ def combine_rows(
             lambda total, run: (total + combine_rows(run[0], run[1], rows), None), total, runs
         )[0]
     # Unrolled, the sum fuses with the gathers, and no (m, k, n) array is formed.
-    for weight, place in zip(weights.T, places.T, strict=True) if len(rows) else ():
+    for weight, place in (
+        zip(jnp.unstack(weights, axis=1), jnp.unstack(places, axis=1), strict=True)
+        if len(rows)
+        else ()
+    ):
         total += weight[:, None] * take(rows, place)
     return total

@@ -15,6 +15,7 @@ from jrqp.mechanics.linked import Linked
 from jrqp.mechanics.loading import Loading, leaning
 from jrqp.mechanics.members import Members
 from jrqp.mechanics.physics import Physics
+from jrqp.mechanics.readings import Readings
 from jrqp.mechanics.sections import section_of
 from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.wiring import index_array
@@ -239,6 +240,7 @@ class Layout:
         self.sizing, self.u_shape = structure.sizing, structure.u_shape
         # With no shape variables the geometry is computed once, outside the solver's loop.
         self.fixed = None if structure.shapes else Assembly(structure, jnp.zeros(0))
+        self.readings = Readings(structure)
         self._second_order: Bool[Array, ""] | None = None
 
     def assembly(self, a: A) -> Assembly:

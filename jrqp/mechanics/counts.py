@@ -83,7 +83,9 @@ def padded_counts(counts: Counts, spare: int = 1) -> Counts:
         (counts["group"], counts["sizing"]) if counts["dimension"] else (padded["group"],) * 2
     )
     everywhere = padded["situation"] * padded["unknown"]
-    if (counts["band"] and everywhere) or counts["limited"] > everywhere:
+    if counts["freedoms"]:
+        padded["limited"] = counts["limited"] and _rung(counts["limited"] + spare, 32)
+    elif (counts["band"] and everywhere) or counts["limited"] > everywhere:
         padded["limited"] = _rung(counts["limited"] + spare, 32)
     else:
         padded["limited"] = everywhere

@@ -60,15 +60,3 @@ class Loading:
     def situations(self, by_state: Any) -> Any:
         """Loads or displacements by state, as those by situation."""
         return _combined(self.mix, by_state)
-
-    def spread(
-        self, situation: Array, places: Array, weights: Array, size: int
-    ) -> tuple[Float[Array, "k terms"], Array]:
-        """Weighted unknowns of some situations, as weights and places in the solver's u."""
-        weights = jnp.where(places < size, weights, 0)
-        if self.mix is None:
-            return weights, situation[:, None] * size + places
-        states = jnp.arange(self.mix.shape[1], dtype=places.dtype)
-        weights = take(self.mix, situation)[:, :, None] * weights[:, None]
-        places = states[None, :, None] * size + places[:, None]
-        return weights.reshape(len(places), -1), places.reshape(len(places), -1)

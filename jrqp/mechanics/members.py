@@ -8,12 +8,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.arrays import take
 from jrqp.compiling.mapped import mapped
 from jrqp.elements.bar import BAR
 from jrqp.elements.base import SEEN, Element, with_fields
+from jrqp.elements.beam import BEAM
+from jrqp.elements.beam.bending import local_axes
 from jrqp.elements.shell import SHELL
 from jrqp.linalg.parts import Parts, gather, scatter
 from jrqp.mechanics.loading import Loading
@@ -35,6 +37,8 @@ LARGEST_TABLE = 50_000
 def _rows(values: Any, places: Any, axis: int = 0) -> Array:
     if isinstance(places, np.ndarray) and np.array_equal(places, np.arange(values.shape[axis])):
         return jnp.asarray(values)
+    if not axis:
+        return take(jnp.asarray(values), index_array(places), clip=False)
     where = jnp.asarray(values).at[(slice(None),) * axis + (index_array(places),)]
     return where.get(mode="promise_in_bounds", wrap_negative_indices=False)
 
@@ -61,6 +65,7 @@ class Members:
             if sizing is None
             else _rows(sizing.variables, wiring.groups)
         )
+        self.sources = sizing and _rows(structure.slot_sources(), wiring.groups)
         points = _rows(coordinates, wiring.nodes)
         geometry = None
         if self.kind.geometry is not None:
@@ -102,6 +107,8 @@ class Members:
         unloaded = {name: jnp.zeros(values.shape[1:]) for name, values in self.loads.items()}
         unloaded.pop("_reduction", None)
         self.element = Element(points, geometry, **numbers, **unloaded)
+        if self.kind is BEAM:
+            self.element = with_fields(self.element, _normals=jax.vmap(local_axes)(self.element))
 
     def _declared(self) -> tuple[dict[str, Any], Loads]:
         """Each element's own entry of the keys that it sees: those with no load case, and those with."""
@@ -146,7 +153,9 @@ class Members:
 
     def dimensions(self, a: Float[Array, "a"]) -> Dimensions:
         """The linking of eq. (6)."""
-        return _rows(self.structure.slots(a), self.wiring.groups)
+        if (fixed := self.structure.numbers.dimensions) is None:
+            return _rows(self.structure.slots(a), self.wiring.groups)
+        return take(jnp.concatenate([a[: self.structure.sizing], fixed]), self.sources)
 
     def real(self, values: Array, axis: int = 0) -> Array:
         """`values` by element, with zero for padding."""
@@ -203,15 +212,17 @@ class Members:
         )
         return self.under(loads, function, self.dimensions(a), self.local(u), *extra)
 
-    def picked(
-        self, a: Array, u: Float[Array, "states unknowns"], situation: Array, element: Array
-    ) -> tuple[Dimensions, Float[Array, "elements k"], Element]:
-        """The arguments of a function of one element, for some elements each in one situation."""
-        numbers = jax.tree.map(lambda leaf: take(jnp.asarray(leaf), element), self.element)
-        loads = {name: values[situation, element] for name, values in self.situation_loads.items()}
-        u = jnp.pad(self.loading.situations(u), ((0, 0), (0, 1)))
-        local = u[situation[:, None], take(self.unknowns, element)]
-        return take(self.dimensions(a), element), local, with_fields(numbers, **loads)
+    def picked(self, situation: Int[Array, "k"], element: Int[Array, "k"]) -> Element:
+        """The numbers of some elements, each in one situation."""
+        both = situation * len(self.unknowns) + element
+        loads = {
+            name: take(values.reshape(-1, *values.shape[2:]), both)
+            for name, values in self.situation_loads.items()
+        }
+        bare = with_fields(self.element, **dict.fromkeys(loads))
+        return with_fields(
+            jax.tree.map(lambda leaf: take(jnp.asarray(leaf), element), bare), **loads
+        )
 
     def weights(self, dimensions: Dimensions) -> Float[Array, "elements"]:
         """The weight of each element."""

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jrqp.arrays import namespace, take
 from jrqp.autodiff import is_traced
@@ -95,6 +95,11 @@ class Structure:
             and not self.form.second
         )
 
+    @property
+    def bends(self) -> bool:
+        """Whether it has beams, shells or other elements whose nodes turn."""
+        return any(kind.value.rotations for kind in self.kinds)
+
     def segments(self, block: int) -> int:
         """Into how many parts the point and partial loads cut each beam."""
         patches = self.wiring.blocks[block].patches
@@ -121,12 +126,19 @@ class Structure:
 
     def slots(self, a: Float[Array, "a"]) -> Float[Array, "groups slots"]:
         """The dimensions of each group."""
-        if (sizing := self.wiring.sizing) is None:
+        if self.wiring.sizing is None:
             return a[: self.sizing, None]
-        fixed = take(jnp.asarray(self.numbers.dimensions), sizing.fixed)
-        if not self.sizing:
-            return fixed
-        return jnp.where(sizing.variables < self.sizing, take(a, sizing.variables), fixed)
+        every = jnp.concatenate([a[: self.sizing], self.numbers.dimensions])
+        return take(every, self.slot_sources())
+
+    def slot_sources(self) -> Int[Array, "groups slots"]:
+        """The place of each of those among the sizing variables and then all dimensions."""
+        if (sizing := self.wiring.sizing) is None:
+            return jnp.arange(self.sizing, dtype=np.int32)[:, None]
+        xp = namespace(sizing)
+        return xp.where(
+            sizing.variables < self.sizing, sizing.variables, self.sizing + sizing.fixed
+        )
 
     def bounds(self) -> tuple[Any, Any]:
         """The range of each variable. A group with no elements stays at its least size."""

@@ -194,6 +194,14 @@ class Stack(Smooth):
         )
         self.parts = parts
 
+    def leaves(self) -> list[Smooth]:
+        """Its parts, and in place of a `Stack` among them the parts of that."""
+        return [
+            leaf
+            for part in self.parts
+            for leaf in (part.leaves() if isinstance(part, Stack) else [part])
+        ]
+
     def count(self, x: Point) -> int:
         """The number of rows."""
         return sum(part.count(x) for part in self.parts)
@@ -202,17 +210,18 @@ class Stack(Smooth):
         """The stand-ins of the parts."""
         if search is None:
             return Stack([part.near(x) for part in self.parts])
-        pairs = zip(self._with(search.hints), self._by_part(x, search.multipliers), strict=True)
+        pairs = zip(self._with(search.hints), self.by_part(x, search.multipliers), strict=True)
         return Stack([part.near(x, Search(hints, own)) for (part, hints), own in pairs])
 
     def restated(self, x: Point, multipliers: Float[Array, "rows"]) -> Float[Array, "rows"]:
         """Each part restates its own."""
-        if all(type(part).restated is Smooth.restated for part in self.parts):
+        if not self.parts:
             return multipliers
-        pairs = zip(self.parts, self._by_part(x, multipliers), strict=True)
+        pairs = zip(self.parts, self.by_part(x, multipliers), strict=True)
         return jnp.concatenate([part.restated(x, own) for part, own in pairs])
 
-    def _by_part(self, x: Point, values: Float[Array, "rows"]) -> list[Array]:
+    def by_part(self, x: Point, values: Float[Array, "rows"]) -> list[Array]:
+        """An entry for each row, cut into those of each part."""
         return split(values, *(part.count(x) for part in self.parts))[:-1]
 
     def hints(self, x: Point) -> Any:
@@ -238,6 +247,8 @@ class Stack(Smooth):
         self, x: Point, Z: Float[Array, "u a"], chosen: Int[Array, "k"]
     ) -> Float[Array, "k a"]:
         """Some rows of `reduced`, each from its own part."""
+        if len(self.parts) == 1:
+            return self.parts[0].reduced_rows(x, Z, chosen)
         rows = jnp.zeros((len(chosen), x.a.size))
         for part, span in self._spans(x):
             local = jnp.clip(chosen - span.start, 0, span.stop - span.start - 1)

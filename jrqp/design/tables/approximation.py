@@ -147,7 +147,7 @@ def approximate(
     own = lax.map(most_used, choices.sections.swapaxes(0, 1)).T
     now, used = own[jnp.arange(count), present], jnp.zeros(count)
     others: list[tuple[Any, Any]] = []
-    for family in program.limits.parts:  # type: ignore[attr-defined]
+    for family in program.limits.leaves():  # type: ignore[attr-defined]
         if isinstance(family, StrengthLimits):
             block = _Tabled(layout, family.span.block, choices)
             used = jnp.maximum(used, block.worst(worst(family.usage(x), axis=(0, 3))))

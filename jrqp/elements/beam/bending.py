@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jrqp.arrays import namespace
+from jrqp.arrays import namespace, unrolled_sum
 from jrqp.elements.base import Element, Nodal, Scalar, shear_modulus
 from jrqp.elements.beam.column import Along, Column, moment_and_deflection, solve_column
 from jrqp.elements.beam.span import Patches, chebyshev
@@ -28,12 +28,12 @@ Stations = Any
 
 
 def dot(first: Array, second: Array) -> Array:
-    """Over the last axis. Python's sum unrolls, which XLA fuses; a reduction of three is slow."""
-    return sum(first[..., axis] * second[..., axis] for axis in range(first.shape[-1]))  # type: ignore[return-value]
+    """Over the last axis."""
+    return unrolled_sum(first * second)
 
 
-def across(element: Element) -> Float[Array, "planes axes"]:
-    """The unit vectors of local y and, in space, of local z; or of the principal axes nearest to those."""
+def local_axes(element: Element) -> Float[Array, "planes axes"]:
+    """The unit vectors of local y and, in space, of local z."""
     along = element.geometry.direction
     if len(along) == 2:
         return jnp.stack([-along[1], along[0]])[None]
@@ -44,9 +44,15 @@ def across(element: Element) -> Float[Array, "planes axes"]:
         up = jnp.where(jnp.any(element.up != 0), element.up, up)
     depth = up - along * dot(along, up)
     depth /= jnp.sqrt(dot(depth, depth))
-    side = jnp.cross(along, depth)
+    return jnp.stack([depth, jnp.cross(along, depth)])
+
+
+def across(element: Element) -> Float[Array, "planes axes"]:
+    """Those, or the principal axes nearest to them."""
     if not isinstance(element._section, Outlined):
-        return jnp.stack([depth, side])
+        normals: Array = element._normals
+        return normals
+    depth, side = element._normals
     cos, sin = jnp.cos(element._section.angle), jnp.sin(element._section.angle)
     return jnp.stack([cos * depth + sin * side, cos * side - sin * depth])
 
@@ -63,21 +69,22 @@ class Deformation(NamedTuple):
 def deformation(u: Nodal, element: Element) -> Deformation:
     """From the displacements of its nodes."""
     (length, along), normals = element.geometry, across(element)
-    moved, turned = u[1, : len(along)] - u[0, : len(along)], u[:, len(along) :]
-    tilt = dot(normals, moved[None]) / length
+    (first, second), turned = jnp.split(u, [len(along)], axis=1)
+    stretch, tilt = dot(along, second - first), dot(normals, (second - first)[None]) / length
+    signs = np.array([[-1, 1]], float_type())
     if len(along) == 2:
-        slopes, twist = turned.T, None
-    else:
-        slopes = jnp.stack([dot(turned, normals[1][None]), -dot(turned, normals[0][None])])
-        twist = dot(along, turned[1] - turned[0])
-    turns = jnp.stack([tilt - slopes[:, 0], slopes[:, 1] - tilt], axis=1)
-    return Deformation(dot(along, moved), twist, tilt, turns)
+        return Deformation(stretch, None, tilt, (turned.T - tilt[:, None]) * signs)
+    # A slope in one plane is a turn about the normal of the other.
+    slopes = dot((normals[::-1] * -signs.T)[:, None], turned[None])
+    first, second = turned
+    return Deformation(stretch, dot(along, second - first), tilt, (slopes - tilt[:, None]) * signs)
 
 
 def axial_force(area: Scalar, u: Nodal, element: Element) -> Scalar:
     """The mean along the beam, positive in tension."""
     length, along = element.geometry
-    strain = dot(along, u[1, : len(along)] - u[0, : len(along)]) / length
+    first, second = jnp.split(u, [len(along)], axis=1)[0]
+    strain = dot(along, second - first) / length
     if isinstance(element._section, Outlined):
         curvatures = jnp.sum(deformation(u, element).turns, axis=1) / length
         strain -= dot(element._section.centroid, curvatures)
@@ -143,7 +150,10 @@ def own_loads(
 
 def _weighted(amounts: Float[Array, "rows patches"], shapes: Any) -> Array:
     """`amounts @ shapes`, unrolled."""
-    return sum(amounts[:, k, None] * shapes[k][None] for k in range(len(shapes)))  # type: ignore[return-value]
+    if len(shapes) == 1:
+        product: Array = amounts * shapes[0][None]
+        return product
+    return unrolled_sum(amounts[:, :, None] * namespace(shapes).stack(shapes)[None], axis=1)
 
 
 class Bent:
@@ -215,7 +225,7 @@ class Bent:
         """Rigidity times curvature."""
         if self.axial is not None:
             return (self.bending / self.length)[:, None] * self._second_order_at(at)[0]
-        moment = self.moments[:, :1] * (1 - at)[None] + self.moments[:, 1:] * at[None]
+        moment = _weighted(self.moments, [1 - at, at])
         if self.loads is None:
             return moment
         return moment + self.length * _weighted(self.pushes, self.patches.moment(at))
@@ -277,5 +287,6 @@ def energy(area: Scalar, u: Nodal, element: Element) -> Scalar:
     patches, forces = beam.loads
     if element._lean is not None:
         forces -= forces[:, -1:] * element._lean[None]
-    carried = u[:1, :axes] + patches.far_share[:, None] * (u[1:, :axes] - u[:1, :axes])
+    first, second = jnp.split(u, [axes], axis=1)[0]
+    carried = first[None] + patches.far_share[:, None] * (second - first)[None]
     return total - jnp.sum(forces * carried)

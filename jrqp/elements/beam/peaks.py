@@ -21,7 +21,7 @@ NEWTON_STEPS = 4
 
 def vertex(samples: Float[Array, "... 3"]) -> Float[Array, "..."]:
     """A parabola's value at its vertex, or at the end nearest to that; if it is straight, in the middle."""
-    first, middle, last = samples[..., 0], samples[..., 1], samples[..., 2]
+    first, middle, last = jnp.unstack(samples, axis=-1)
     bend, slope = first + last - 2 * middle, (last - first) / 2
     straight = jnp.abs(bend) <= 1e3 * epsilon() * (jnp.abs(first) + jnp.abs(last)) + tiny()
     inside = ~straight & (jnp.abs(slope) < jnp.abs(bend))

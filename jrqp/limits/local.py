@@ -1,0 +1,124 @@
+"""Limits that each read a few numbers, and their derivatives as sparse tables.
+
+Near a point, the tables of all such families are joined. A step then has code for one kind of row.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jrqp.arrays import take
+from jrqp.limits.family import Limits, Rows
+from jrqp.linalg.parts import combine_rows, scatter
+from jrqp.mechanics.readings import Readings
+from jrqp.sqp.functions import A, Curvature, Point, Search, Smooth, Stack, U
+
+
+class Slopes(NamedTuple):
+    """The derivatives of some rows in the few `Readings` that each depends on, and the places of those."""
+
+    values: Float[Array, "rows k"]
+    places: Int[Array, "rows k"]
+
+    def reduced(self, readings: Readings, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
+        """The Jacobian in a when u follows along Z."""
+        return combine_rows(
+            self.values, self.places, readings.changes(Point(jnp.eye(Z.shape[1]), Z))
+        )
+
+
+class Hessians(NamedTuple):
+    """Small Hessians whose sum is that of the weighted rows, and the places that each is in."""
+
+    values: Float[Array, "parts k k"]
+    places: Int[Array, "parts k"]
+
+    def curvature(self, readings: Readings, follow: Float[Array, "u a+1"]) -> Curvature:
+        """That of their sum."""
+        n = follow.shape[1] - 1
+        changes = readings.changes(Point(jnp.eye(n, n + 1), follow))
+        moves = take(changes, self.places)
+        pulls = self.values @ moves
+
+        def pull(change: A) -> U:
+            local = pulls @ jnp.append(change, 1)
+            return readings.pull_on_u(scatter(jnp.zeros(len(changes)), self.places, local))
+
+        return Curvature(moves.reshape(-1, n + 1)[:, :n].T @ pulls.reshape(-1, n + 1), pull)
+
+
+class LocalLimits(Limits):
+    """A family whose derivatives, at a fixed shape, are such tables."""
+
+    @abstractmethod
+    def linearised(self, x: Point) -> tuple[Rows, Slopes]:
+        """All rows, and their slopes."""
+
+    def hessians(self, x: Point, weights: Rows) -> Hessians | None:
+        """Those of the rows with these weights; None if they are zero."""
+        return None
+
+
+def _joined(tables: Sequence[tuple[Array, Array]]) -> list[Array]:
+    """One table after another, each widened with zeros."""
+    width = max(places.shape[1] for _, places in tables)
+
+    def widened(array: Array) -> Array:
+        spare = width - array.shape[1]
+        return jnp.pad(array, [(0, 0)] + [(0, spare)] * (array.ndim - 1)) if spare else array
+
+    return [jnp.concatenate([*map(widened, arrays)]) for arrays in zip(*tables, strict=True)]
+
+
+class Joined(Stack):
+    """Some local families in a row, of a structure whose shape is fixed."""
+
+    parts: Sequence[LocalLimits]
+
+    def near(self, x: Point, search: Search | None = None) -> Smooth:
+        """From one table of the slopes of all."""
+        values, slopes = zip(*(family.linearised(x) for family in self.parts), strict=True)
+        return _Linearised(self, x, jnp.concatenate(values), Slopes(*_joined(slopes)))
+
+    def curvature(self, x: Point, weights: Rows, follow: Float[Array, "u a+1"]) -> Curvature | None:
+        """From one table of the Hessians of all."""
+        pairs = zip(self.parts, self.by_part(x, weights), strict=True)
+        tables = [table for family, own in pairs if (table := family.hessians(x, own))]
+        return Hessians(*_joined(tables)).curvature(self.readings, follow) if tables else None
+
+    @property
+    def readings(self) -> Readings:
+        """What the places of its tables are in."""
+        return self.parts[0].layout.readings
+
+
+class _Linearised(Smooth):
+    """Rows near a point, from their values and slopes there."""
+
+    def __init__(self, limits: Joined, x: Point, here: Rows, slopes: Slopes) -> None:
+        super().__init__(self._value, len(here))
+        self.limits, self.x, self.here, self.slopes = limits, x, here, slopes
+
+    def _value(self, x: Point) -> Rows:
+        if x is self.x:
+            return self.here
+        return self.here + self.tangent(x, jax.tree.map(jnp.subtract, x, self.x))
+
+    def tangent(self, x: Point, change: Point) -> Rows:
+        moves = take(self.limits.readings.changes(change), self.slopes.places)
+        return jnp.sum(self.slopes.values * moves, axis=1)
+
+    def reduced(self, x: Point, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
+        return self.slopes.reduced(self.limits.readings, Z)
+
+    def reduced_rows(self, x: Point, Z: Array, chosen: Int[Array, "k"]) -> Float[Array, "k a"]:
+        return Slopes(*(take(table, chosen) for table in self.slopes)).reduced(
+            self.limits.readings, Z
+        )
+
+    def curvature(self, x: Point, weights: Rows, follow: Array) -> Curvature | None:
+        return self.limits.curvature(x, weights, follow)
