@@ -142,11 +142,11 @@ class _Cutter(Graph):
             )
         if step.equation.primitive is not MAPPED:
             return step
-        flat, grid = step.equation.params["flat"], step.equation.params["grid"]
+        flat, grid, shapes = (step.equation.params[key] for key in ("flat", "grid", "shapes"))
         self.passed.update(step.inputs)
         piece = Piece(*grid.side_by_side(flat, [self.types[value] for value in step.inputs]))
         self.pieces += [piece] * (piece not in self.pieces)
-        return Map(self.pieces.index(piece), grid, step.inputs, step.outputs)
+        return Map(self.pieces.index(piece), grid, shapes, step.inputs, step.outputs)
 
     def _call(self, nodes: list[Node], later: set[Value]) -> Call:
         made = dict.fromkeys(chain.from_iterable(node.outputs for node in nodes))

@@ -5,6 +5,7 @@ The name is what compiled code is stored under, so a function that has been met 
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any, TypeVar
 
 import jax
@@ -37,6 +38,21 @@ class Flat:
         of_leaves.__name__ = function.__name__
         return cls(of_leaves, (function, structure)), leaves
 
+    @classmethod
+    def of_arrays(
+        cls, function: Callable[..., PyTree], arguments: tuple
+    ) -> tuple["Flat", list[Array]]:
+        """Likewise, but whole numbers, words and classes among the leaves are part of its name."""
+        flat, leaves = cls.of(function, arguments)
+        fixed = tuple(map(is_fixed, leaves))
+        words = tuple(pick(fixed, leaves))
+
+        def of_arrays(*arrays: Array) -> PyTree:
+            return flat.function(*merge(fixed, words, arrays))
+
+        of_arrays.__name__ = function.__name__
+        return cls(of_arrays, (flat.name, fixed, words)), pick(fixed, leaves, False)
+
     def leaves(self, *given: Array) -> list[Array]:
         """The leaves of its result."""
         return jax.tree.leaves(self.function(*given))
@@ -67,6 +83,11 @@ class Flat:
             return list(jax.linear_transpose(of_linear, *like)(weights))
 
         return Flat(transposed, (self.name, "transposed", linear, pulled))
+
+
+def is_fixed(leaf: object) -> bool:
+    """Whether a leaf is no array, but something that code is specialised to."""
+    return isinstance(leaf, Integral | str | type)
 
 
 def shapes_of(arrays: Sequence[Any]) -> Shapes:

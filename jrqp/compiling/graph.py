@@ -104,7 +104,7 @@ def needed_for(nodes: Sequence[Node], wanted: Iterable[Value]) -> list[Node]:
 
 def simplified(function: Callable[..., T], *arguments: PyTree) -> T:
     """`function(*arguments)`, by way of its graph. It must read nothing but its arguments."""
-    flat, leaves = Flat.of(function, arguments)
+    flat, leaves = Flat.of_arrays(function, arguments)
     result: T = simplified_flat(flat).function(*leaves)
     return result
 

@@ -12,17 +12,18 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jaxtyping import Array, PyTree
+from jaxtyping import Array, ArrayLike, Bool, PyTree
 
 from jrqp.autodiff import is_inexact
-from jrqp.compiling.flat import Flat, Shapes, merge, nonzero, pick, shapes_of, with_zeros
+from jrqp.compiling.flat import Flat, Shapes, is_fixed, merge, nonzero, pick, shapes_of, with_zeros
 from jrqp.compiling.graph import simplified_flat
 from jrqp.precision import full_precision
 
 # The items that such code takes in one call.
-WIDTH = 64
+WIDTH = 32
 
 MAPPED = Primitive("jrqp_mapped")
 MAPPED.multiple_results = True
@@ -42,10 +43,11 @@ class Grid(NamedTuple):
 
     lengths: tuple[int, ...]
     axes: tuple[tuple[int, ...], ...]
+    width: int | None = WIDTH  # None for one item a call
 
     def with_arguments(self, *axes: tuple[int, ...]) -> "Grid":
         """The same grid for other arguments."""
-        return Grid(self.lengths, axes)
+        return self._replace(axes=axes)
 
     def item_shapes(self, arguments: Sequence[Any]) -> Shapes:
         """Those of one item's arguments."""
@@ -53,12 +55,14 @@ class Grid(NamedTuple):
         return tuple((shape[len(own) :], dtype) for (shape, dtype), own in pairs)
 
     def side_by_side(self, flat: Flat, arguments: Sequence[Any]) -> tuple[Flat, Shapes]:
-        """The function for `WIDTH` items, and the shapes of its arguments."""
+        """The function of one call, and the shapes of its arguments."""
+        if self.width is None:
+            return flat, self.item_shapes(arguments)
         in_axes = tuple(0 if own else None for own in self.axes)
         pairs = zip(self.item_shapes(arguments), self.axes, strict=True)
         return (
             Flat(jax.vmap(flat.function, in_axes), (flat.name, "items", in_axes)),
-            tuple(((WIDTH,) * bool(own) + shape, dtype) for (shape, dtype), own in pairs),
+            tuple(((self.width,) * bool(own) + shape, dtype) for (shape, dtype), own in pairs),
         )
 
     def vmapped(self, function: Callable[..., PyTree]) -> Callable[..., PyTree]:
@@ -70,39 +74,79 @@ class Grid(NamedTuple):
 
 
 def mapped(
-    function: Callable[..., PyTree], arguments: tuple, axes: tuple, grid: str, apart: bool
+    function: Callable[..., PyTree],
+    arguments: tuple,
+    axes: tuple,
+    grid: str,
+    large: bool,
+    needed: Bool[ArrayLike, "..."] | None = None,
+    like: PyTree = None,
 ) -> PyTree:
     """The results of `function` for every item, with the axes of the grid first.
 
     Args:
         function: One of jrqp's own, which reads nothing but its arguments.
-        arguments: Pytrees of arrays.
+        arguments: Pytrees of arrays, and of whole numbers and words that it is specialised to.
         axes: For each argument or each of its leaves, the letters of the grid's axes that it starts with.
         grid: A letter for each axis.
-        apart: Whether the function is large enough to gain by code of its own.
+        large: Whether the function is large enough to gain by code of its own.
+        needed: Along the last axis, the items that matter. The others may be given zeros.
+        like: The shapes of one item's results. With them, it is traced after the program that calls it.
     """
-    flat, leaves = Flat.of(function, arguments)
+    flat, leaves = Flat.of_arrays(function, arguments)
+    pairs = zip(
+        *map(jax.tree.leaves, (arguments, jax.tree.broadcast(axes, arguments))), strict=True
+    )
     leaves, letters = (
         [*map(jnp.asarray, leaves)],
-        jax.tree.leaves(jax.tree.broadcast(axes, arguments)),
+        [own for leaf, own in pairs if not is_fixed(leaf)],
     )
-    lengths = {
+    length_of = {
         letter: length
         for leaf, own in zip(leaves, letters, strict=True)
         for letter, length in zip(own, leaf.shape, strict=False)
     }
-    layout = Grid(
-        tuple(lengths[letter] for letter in grid),
-        tuple(tuple(map(grid.index, own)) for own in letters),
+    lengths = tuple(length_of[letter] for letter in grid)
+    places = tuple(tuple(map(grid.index, own)) for own in letters)
+    flat = simplified_flat(flat) if large and like is None else flat
+    if not large or _results_of.value is None or not prod(lengths):
+        return Grid(lengths, places).vmapped(flat.function)(*leaves)
+
+    leaves = [np.ones(lengths[-1], bool) if needed is None else needed, *leaves]
+    flat, items = _after_needed(flat), Grid(lengths, ((len(grid) - 1,), *places))
+    if like is None:
+        wide = _results_of.value(*items.side_by_side(flat, leaves))
+        like = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), wide)
+    results, structure = jax.tree.flatten(like)
+    return structure.unflatten(
+        MAPPED.bind(*leaves, flat=flat, grid=items, shapes=shapes_of(results))
     )
-    flat = simplified_flat(flat) if apart else flat
-    if not apart or _results_of.value is None or not prod(layout.lengths):
-        return layout.vmapped(flat.function)(*leaves)
-    results, structure = jax.tree.flatten(_results_of.value(*layout.side_by_side(flat, leaves)))
-    shapes = tuple((shape[1:], dtype) for shape, dtype in shapes_of(results))
-    return jax.tree.unflatten(
-        structure, MAPPED.bind(*leaves, flat=flat, grid=layout, shapes=shapes)
+
+
+def apart(function: Callable[..., PyTree], *arguments: PyTree, like: PyTree) -> PyTree:
+    """`function(*arguments)`, with code of its own where `mapped` would have that: for a large part that is used often."""
+    if _results_of.value is None:
+        return function(*arguments)
+    (flat, leaves), (results, structure) = (
+        Flat.of_arrays(function, arguments),
+        jax.tree.flatten(like),
     )
+    grid = Grid((), ((),) * (1 + len(leaves)), None)
+    return structure.unflatten(
+        MAPPED.bind(
+            np.True_, *leaves, flat=_after_needed(flat), grid=grid, shapes=shapes_of(results)
+        )
+    )
+
+
+def _after_needed(flat: Flat) -> Flat:
+    """The first operand of the operation says whether an item is needed. Only its stage reads that."""
+
+    def function(_: Array, *leaves: Array) -> PyTree:
+        return flat.function(*leaves)
+
+    function.__name__ = flat.function.__name__
+    return Flat(function, (flat.name, "if needed"))
 
 
 @MAPPED.def_abstract_eval
@@ -160,7 +204,7 @@ def _batch(
     )
     moved = [x if place is None else jnp.moveaxis(x, place, 0) for x, place in pairs]
     results = MAPPED.bind(
-        *moved, flat=flat, grid=Grid((length, *grid.lengths), axes), shapes=shapes
+        *moved, flat=flat, grid=Grid((length, *grid.lengths), axes, grid.width), shapes=shapes
     )
     return results, [0] * len(results)
 

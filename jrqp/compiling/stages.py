@@ -4,15 +4,15 @@ Values are numbered, and kept in one dict. A loop or a branch is a stage only if
 """
 
 from collections.abc import Callable, Sequence
-from math import prod
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import ArrayLike, PyTree
 
+from jrqp.compiling.flat import Shapes
 from jrqp.compiling.graph import Value
-from jrqp.compiling.mapped import WIDTH, Grid
+from jrqp.compiling.mapped import Grid
 
 Values = dict[Value, ArrayLike]
 Codes = Sequence[Callable[..., PyTree]]
@@ -31,26 +31,30 @@ class Call(NamedTuple):
 
 
 class Map(NamedTuple):
-    """A call for each `WIDTH` items of a grid. The last item fills up the last call."""
+    """Calls for the items of a grid that are needed, which the first input tells."""
 
     code: int
     grid: Grid
+    shapes: Shapes  # of one item's results
     inputs: tuple[Value, ...]
     outputs: tuple[Value, ...]
 
     def run(self, values: Values, codes: Codes) -> None:
         """Add its outputs to the values."""
-        lengths, count = self.grid.lengths, prod(self.grid.lengths)
-        arguments, results = [np.asarray(values[x]) for x in self.inputs], []
-        for first in range(0, count, WIDTH):
-            at = np.unravel_index(np.minimum(np.arange(first, first + WIDTH), count - 1), lengths)
-            items = (
-                argument[tuple(at[axis] for axis in own)]
-                for argument, own in zip(arguments, self.grid.axes, strict=True)
-            )
-            results.append(jax.tree.leaves(codes[self.code](*items)))
-        joined = (np.concatenate(parts)[:count] for parts in zip(*results, strict=True))
-        _assign(values, self.outputs, [x.reshape(lengths + x.shape[1:]) for x in joined])
+        (lengths, axes, width), arguments = self.grid, [np.asarray(values[x]) for x in self.inputs]
+        spread = np.expand_dims(arguments[0], [a for a in range(len(lengths)) if a not in axes[0]])
+        needed = np.argwhere(np.broadcast_to(spread, lengths))
+        calls = []
+        for first in range(0, len(needed), width or 1):
+            at = needed.take(range(first, first + width) if width else first, axis=0, mode="clip").T
+            places = {own: tuple(at[axis] for axis in own) for own in set(axes)}
+            items = (argument[places[own]] for argument, own in zip(arguments, axes, strict=True))
+            calls.append((tuple(at), jax.tree.leaves(codes[self.code](*items))))
+        wholes = [np.zeros(lengths + shape, dtype) for shape, dtype in self.shapes]
+        for where, results in calls:
+            for whole, result in zip(wholes, results, strict=True):
+                whole[where] = result
+        _assign(values, self.outputs, wholes)
 
 
 class Block(NamedTuple):

@@ -156,7 +156,10 @@ def _weight(layout: Layout) -> Smooth:
     plain = layout.fixed and layout.structure.wiring.sizing is None
     if plain and all(kind.proportional or kind in BUILT_IN.values() for kind in kinds):
         return _LinearWeight(jax.grad(weight)(layout.example().a))
-    return Smooth(lambda x: weight(x.a)[None], 1)
+    # A step asks for it many times, and `jit` traces it only once.
+    smooth = Smooth(jax.jit(lambda x: weight(x.a)[None]), 1)
+    smooth.affine = None if plain else False
+    return smooth
 
 
 def _scale(layout: Layout, weight: Smooth) -> Smooth:

@@ -16,15 +16,13 @@ from jrqp.limits.by_element import StrengthLimits
 from jrqp.limits.family import LimitName, Rows, Span
 from jrqp.limits.mixtures import binding_modes
 from jrqp.limits.spectral import SpectralLimits
-from jrqp.linalg.pencil import Pencil
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.demands import own_length
-from jrqp.mechanics.modes import buckling
+from jrqp.mechanics.modes import Eigenproblem
 from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.structure import Structure
 from jrqp.model.topology import Topology
 from jrqp.precision import reciprocal
-from jrqp.sqp.functions import Point
 
 # In second order a beam stays this far below the load at which its equations have no solution.
 NEAREST_TO_BUCKLING = 0.99
@@ -36,8 +34,8 @@ class BucklingLimits(SpectralLimits):
     scales_start = True
 
     def __init__(self, layout: Layout, span: Span) -> None:
-        super().__init__(layout, span)
-        self.situations = jnp.array(layout.structure.form.buckled, np.int32)
+        problems = Eigenproblem(situation=jnp.array(layout.structure.form.buckled, np.int32))
+        super().__init__(layout, span, problems, np.zeros(span.block, int))
 
     @classmethod
     def spans(cls, structure: Structure) -> Iterator[Span]:
@@ -46,11 +44,6 @@ class BucklingLimits(SpectralLimits):
             form = structure.form
             rows = len(binding_modes(form.buckling_modes, "min"))
             yield Span(cls, (len(form.buckled), rows), form.buckling_modes)
-
-    def pencil(self, x: Point, situation: Array | None) -> Pencil:
-        """K and minus K_G."""
-        assert situation is not None
-        return buckling(self.layout.assembly(x.a), x.a, x.u.reshape(self.layout.u_shape), situation)
 
     def limit(self, kappa: Float[Array, "modes+mixtures"]) -> Rows:
         """κ is one over the factor."""

@@ -12,7 +12,6 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.arrays import divided, take, where_present
-from jrqp.compiling.program import Static
 from jrqp.elements import Element
 from jrqp.limits.family import LimitName, Rows, Span
 from jrqp.limits.local import Hessians, LocalLimits, Slopes
@@ -40,9 +39,9 @@ class Checks(NamedTuple):
 
 
 def _usage(
-    physics: Physics, dimensions: Slots, u: Flat, element: Element, rule: Static, *extra: Array
+    physics: Physics, dimensions: Slots, u: Flat, element: Element, rule: tuple, *extra: Array
 ) -> Array:
-    family, options = rule.value
+    family, options = rule
     usage: Array = family.usage_of(
         physics, *physics.arguments(dimensions, u, element), *options, *extra
     )
@@ -126,9 +125,9 @@ class ElementLimits(LocalLimits):
         """The check of each row, and a 1 at its place among the values of that."""
 
     @property
-    def rule(self) -> Static:
+    def rule(self) -> tuple[type, tuple]:
         """All that the code of one check depends on, besides its element."""
-        return Static((type(self), self.options))
+        return type(self), self.options
 
     def members(self, x: Point) -> Members:
         """The block at this shape."""
@@ -142,21 +141,34 @@ class ElementLimits(LocalLimits):
         places: Array,
         elements: Element,
         *weights: Array,
+        **options: Any,
     ) -> T:
         """A function like `_usage` for some checks, with zero for padding."""
         part, given = self.members(x), take(self.layout.readings.at(x), places)
         given = jnp.split(given, [part.variables.shape[1]], axis=1)
         found: T = part.each(
-            function, *given, elements, *weights, self.rule, *checks.extra, light=self.affine
+            function,
+            *given,
+            elements,
+            *weights,
+            self.rule,
+            *checks.extra,
+            light=self.affine,
+            **{"needed": checks.present} | options,
         )
         return found if checks.present is None else where_present(checks.present, found)
 
     def _of_chosen(
-        self, function: Callable[..., Array], x: Point, chosen: Array, weights: Array
+        self,
+        function: Callable[..., Array],
+        x: Point,
+        chosen: Array,
+        weights: Array,
+        **options: Any,
     ) -> tuple[Array, Array]:
         checks, places = jax.tree.map(lambda leaf: take(leaf, chosen), (self.checks, self.places))
         elements = self.members(x).picked(checks.situation, checks.element)
-        return self.of_some(function, x, checks, places, elements, weights), places
+        return self.of_some(function, x, checks, places, elements, weights, **options), places
 
     def rows(self, x: Point) -> Rows:
         """The values of the limits."""
@@ -178,7 +190,10 @@ class ElementLimits(LocalLimits):
         # XLA selects float32 quickly, but sorts all of float64.
         pulls = jnp.sum(jnp.abs(weights).reshape(len(weights), -1), axis=1).astype(np.float32)
         pulls, chosen = lax.top_k(pulls, min(len(pulls), 2 * x.a.size + 16))
-        values, places = self._of_chosen(_usage_hessian, x, chosen, take(weights, chosen))
+        like = jax.ShapeDtypeStruct(self.places.shape[1:] * 2, weights.dtype)
+        values, places = self._of_chosen(
+            _usage_hessian, x, chosen, take(weights, chosen), needed=pulls != 0, like=like
+        )
         return Hessians(where_present(pulls != 0, values), places)
 
     def reduced_rows(

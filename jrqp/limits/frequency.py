@@ -9,22 +9,20 @@ from jaxtyping import Array, Float
 from jrqp.limits.family import LimitName, Rows, Span
 from jrqp.limits.mixtures import binding_modes
 from jrqp.limits.spectral import SpectralLimits
-from jrqp.linalg.pencil import Pencil
 from jrqp.mechanics.assembly import Layout
-from jrqp.mechanics.modes import hertz, vibration
+from jrqp.mechanics.modes import Eigenproblem, hertz
 from jrqp.mechanics.structure import Structure
 from jrqp.model.topology import Topology
-from jrqp.sqp.functions import Point
 
 
 class FrequencyLimits(SpectralLimits):
     """The least and then the largest frequencies."""
 
     def __init__(self, layout: Layout, span: Span) -> None:
-        super().__init__(layout, span)
         self.limited = np.array(layout.structure.form.frequency_modes) - 1
         starts = np.concatenate([self.limited + (side == "max") for side in span.labels])
-        self.classes = np.sum(starts[None, :] <= np.arange(self.modes)[:, None], axis=1)
+        classes = np.sum(starts[None, :] <= np.arange(span.block)[:, None], axis=1)
+        super().__init__(layout, span, Eigenproblem(int(self.limited.max()) + 1), classes)
 
     @classmethod
     def spans(cls, structure: Structure) -> Iterator[Span]:
@@ -34,21 +32,17 @@ class FrequencyLimits(SpectralLimits):
         if sides := tuple(side for side, leaf in leaves.items() if leaf is not None):
             yield Span(cls, (len(sides), len(binding_modes(modes, "min"))), modes, sides)
 
-    def pencil(self, x: Point, situation: Array | None) -> Pencil:
-        """K and M."""
-        return vibration(self.layout.assembly(x.a), x.a, int(self.limited.max()) + 1)
-
     def limit(self, kappa: Float[Array, "modes+mixtures"]) -> Rows:
         """Each row against the tightest entry that binds it."""
         numbers, found, rows = self.layout.numbers, hertz(kappa), []
         if "min" in self.span.labels:
-            binds = self.limited[None, :] <= binding_modes(self.modes, "min")[:, None]
+            binds = self.limited[None, :] <= binding_modes(self.spectrum.count, "min")[:, None]
             least = jnp.max(jnp.where(binds, numbers.min_frequency[None, :], 0), axis=1)
             # A mode with no mass is far above any limit, and has no slope to speak of.
             far = (least == 0) | (found > 1e4 * least)
             rows.append(jnp.where(far, -1 + 0 * kappa, 1 - found / jnp.where(least == 0, 1, least)))
         if "max" in self.span.labels:
-            binds = self.limited[None, :] >= binding_modes(self.modes, "max")[:, None]
+            binds = self.limited[None, :] >= binding_modes(self.spectrum.count, "max")[:, None]
             rows.append(
                 found * jnp.max(jnp.where(binds, 1 / numbers.max_frequency[None, :], 0), axis=1) - 1
             )

@@ -10,6 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from jrqp.compiling.mapped import apart
 from jrqp.linalg import lapack
 from jrqp.linalg.pencil import Pencil, Vectors, dots
 from jrqp.linalg.shifted import NEGLIGIBLE, Shifted
@@ -48,40 +49,49 @@ def lowest_modes(
     An iteration goes on from `start`, with that share of noise, unless it is zero.
     """
     pencil = pencil.frozen()
-    roots = pencil.stiffness.main_diagonal()
-    roots = jnp.sqrt(jnp.pad(roots, (0, pencil.size - len(roots)), constant_values=1))[:, None]
+    roots, like = _roots(pencil), partial(jax.ShapeDtypeStruct, dtype=float_type())
     if (width := iterated_width(pencil, count)) is None:
         modes, trusted = _all_modes(pencil)
     else:
-        modes, trusted = _first_modes(pencil, count, width, roots, start, stirring)
+        truth = jax.ShapeDtypeStruct((), bool)
+        results = Modes(like((width,)), like((pencil.size, width))), truth, like(())
+        first = jnp.zeros((pencil.size, width)) if start is None else start
+        modes, trusted, shift = apart(
+            _first_modes, pencil, count, first, as_float(stirring), like=results
+        )
+        if start is None:
+            shift = shift if pencil.indefinite else None
+            trusted &= apart(_misses_none, pencil, modes.values[:count], shift, like=truth)
     # A mode's strain energy, 1, is what is left of terms of this size, each of which is rounded.
     trusted &= epsilon() * jnp.sum((roots[:, 0] * modes.vectors[:, 0]) ** 2) <= MOST_ROUNDING
     return Modes(jnp.where(trusted, modes.values, jnp.nan), modes.vectors)
 
 
+def _roots(pencil: Pencil) -> Roots:
+    own = pencil.stiffness.main_diagonal()
+    return jnp.sqrt(jnp.pad(own, (0, pencil.size - len(own)), constant_values=1))[:, None]
+
+
 def _first_modes(
-    pencil: Pencil, count: int, width: int, roots: Roots, start: Vectors | None, stirring: float
-) -> tuple[Modes, Bool[Array, ""]]:
-    factor, noise = pencil.stiffness.factor(), _noise(pencil.size, 3 * width)
+    pencil: Pencil, count: int, start: Vectors, stirring: Float[Array, ""]
+) -> tuple[Modes, Bool[Array, ""], Float[Array, ""]]:
+    """The modes, whether they converged, and for a geometric stiffness a shift above them."""
+    factor, noise = pencil.stiffness.factor(), _noise(pencil.size, 3 * start.shape[1])
     relieve: Callable[[Vectors], Vectors] = partial(pencil.on_top, factor.solve)
-    singular, shift = factor.singular, None
+    singular, shift, roots = factor.singular, None, _roots(pencil)
     if pencil.indefinite:
         shifted = Shifted(pencil)
-        reached = 0 if start is None else jnp.max(jnp.nan_to_num(pencil.quotients(start)))
-        shift, shifted_factor = shifted.just_above(as_float(reached))
+        shift, shifted_factor = shifted.just_above(jnp.max(jnp.nan_to_num(pencil.quotients(start))))
         relieve, singular = (
             shifted.solver(shift, shifted_factor),
             singular | shifted_factor.singular,
         )
 
     basis = jnp.split(relieve(noise * roots), 3, axis=1)
-    if start is not None:
-        first = basis[0] * lax.rsqrt(dots(basis[0], pencil.stiff(basis[0])))[None]
-        basis[0] = jnp.where(dots(start, start)[None] > 0, start + stirring * first, first)
+    first = basis[0] * lax.rsqrt(dots(basis[0], pencil.stiff(basis[0])))[None]
+    basis[0] = jnp.where(dots(start, start)[None] > 0, start + stirring * first, first)
     modes, trusted = _iterate(pencil, count, relieve, shift, roots, basis)
-    if start is None:
-        trusted &= _misses_none(pencil, modes.values[:count], shift)
-    return modes, trusted & ~singular
+    return modes, trusted & ~singular, jnp.zeros(()) if shift is None else shift
 
 
 def _all_modes(pencil: Pencil) -> tuple[Modes, Bool[Array, ""]]:

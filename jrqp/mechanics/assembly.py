@@ -133,13 +133,12 @@ class Assembly:
         parts = parts + self.plane_springs + ([self.linked.springs()] if self.linked else [])
         return self._assembled(parts)._replace(diagonal=self.springs, ties=self.ties)
 
-    def in_plane(self, matrices: Float[Array, "parts k k"]) -> Float[Array, "parts k k"]:
-        """Motion out of a plane truss's plane is held, so it must bring no modes of its own."""
+    def in_plane(self, freedoms: int) -> Float[Array, "k k"] | None:
+        """For a plane truss in space, the projector onto its plane. What is held must bring no modes of its own."""
         if not self.plane_springs:
-            return matrices
+            return None
         projector = jnp.eye(3) - jnp.outer(self._normal(), self._normal())
-        keep = jnp.kron(jnp.eye(matrices.shape[1] // 3), projector)[None]
-        return keep @ matrices @ keep
+        return jnp.kron(jnp.eye(freedoms // 3), projector)
 
     def settled(self) -> ByNode | None:
         """How far the supports move in each situation, along their own axes."""

@@ -65,7 +65,7 @@ class Members:
             if sizing is None
             else _rows(sizing.variables, wiring.groups)
         )
-        self.sources = sizing and _rows(structure.slot_sources(), wiring.groups)
+        self.sources = _rows(structure.slot_sources(), wiring.groups) if sizing else self.variables
         points = _rows(coordinates, wiring.nodes)
         geometry = None
         if self.kind.geometry is not None:
@@ -180,14 +180,24 @@ class Members:
         element: Element,
         *extra: Any,
         light: bool = False,
+        **options: Any,
     ) -> Any:
-        """A function of one element, for a list of them. Any `extra` arrays are by element too."""
+        """A function of one element, for a list of them. Any `extra` arrays are by element too.
+
+        A `light` function gets no code of its own. The `options` are those of `mapped`.
+        """
         arguments = self.physics, dimensions, u, element, *extra
         axes = "", *"e" * len(arguments[1:])
-        return mapped(function, arguments, axes, "e", self.kind.rotations and not light)
+        return mapped(function, arguments, axes, "e", self.kind.rotations and not light, **options)
 
     def under(
-        self, loads: Loads, function: OfOne, dimensions: Dimensions, u: Local, *extra: Any
+        self,
+        loads: Loads,
+        function: OfOne,
+        dimensions: Dimensions,
+        u: Local,
+        *extra: Any,
+        **options: Any,
     ) -> Any:
         """Likewise for all elements, under each set of loads. Any `extra` arrays are shaped like `u`."""
         by_state = with_fields(
@@ -195,7 +205,8 @@ class Members:
         )
         arguments = self.physics, dimensions, u, with_fields(self.element, **loads), *extra
         axes = "", "e", "se", by_state, *["se"] * len(extra)
-        return mapped(function, arguments, axes, "se", self.kind.rotations)
+        options.setdefault("needed", self.wiring.present)
+        return mapped(function, arguments, axes, "se", self.kind.rotations, **options)
 
     def in_situations(
         self,
@@ -204,13 +215,14 @@ class Members:
         u: Float[Array, "states unknowns"],
         chosen: tuple[int, ...],
         *extra: Any,
+        **options: Any,
     ) -> Any:
         """A function of one element, for all elements in these situations."""
         places = np.array(chosen, np.int32)
         u, loads = jax.tree.map(
             lambda leaf: _rows(leaf, places), (self.loading.situations(u), self.situation_loads)
         )
-        return self.under(loads, function, self.dimensions(a), self.local(u), *extra)
+        return self.under(loads, function, self.dimensions(a), self.local(u), *extra, **options)
 
     def picked(self, situation: Int[Array, "k"], element: Int[Array, "k"]) -> Element:
         """The numbers of some elements, each in one situation."""
@@ -259,4 +271,7 @@ class Members:
         """A matrix of each element in one state, or else at rest."""
         at = jnp.zeros(self.unknowns.shape) if u is None else u
         element = with_fields(self.element, **(loads or {}))
-        return Parts(self.unknowns, self.each(function, dimensions, at, element, *extra))
+        return Parts(
+            self.unknowns,
+            self.each(function, dimensions, at, element, *extra, needed=self.wiring.present),
+        )

@@ -1,6 +1,6 @@
 """The eigenproblems of a structure: its natural frequencies, and its buckling factors."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +8,6 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jrqp.arrays import take
-from jrqp.compiling.program import Static
 from jrqp.elements.beam.buckling import ORDER, ORDER_WITH_PATCHES
 from jrqp.linalg.assembled import Assembled
 from jrqp.linalg.eigensolver import lowest_modes
@@ -16,7 +15,7 @@ from jrqp.linalg.modes import subspace
 from jrqp.linalg.parts import Parts, gather
 from jrqp.linalg.pencil import Pencil
 from jrqp.mechanics.assembly import Assembly, Displacements
-from jrqp.mechanics.members import Members
+from jrqp.mechanics.members import Loads, Members
 from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.wiring import index_array
 from jrqp.model.supports import INERTIA_TENSOR, of_freedoms
@@ -31,11 +30,54 @@ def vibration_order(mode: int) -> int:
     return min(3 * mode // 2 + 2, MOST_ORDER)
 
 
-def _pencil(
-    assembly: Assembly, a: A, matrices: Callable[[Members], Parts], others: list[Parts]
-) -> Pencil:
-    """K, and these matrices of elements, whose interior shapes are numbered after the unknowns."""
-    size, found = assembly.wiring.form.size, [matrices(part) for part in assembly.members] + others
+class Eigenproblem(NamedTuple):
+    """Vibration in modes up to the `highest`; or with a `situation`, buckling under its loads."""
+
+    highest: int = 0
+    situation: Int[Array, ""] | None = None
+
+    @property
+    def vibrating(self) -> bool:
+        """Whether B is a mass. Otherwise it is minus a geometric stiffness."""
+        return self.situation is None
+
+    def order_of(self, part: Members) -> int:
+        """How many interior shapes of each kind a block's elements need."""
+        if self.vibrating:
+            return vibration_order(self.highest)
+        return ORDER if part.wiring.patches is None else ORDER_WITH_PATCHES
+
+    def state_of(self, part: Members, u: Displacements) -> tuple[Float[Array, "elements k"], Loads]:
+        """The displacements and the loads that their share of B is of."""
+        if self.situation is None:
+            return jnp.zeros(part.unknowns.shape), {}
+        loads = {
+            name: take(values, self.situation) for name, values in part.situation_loads.items()
+        }
+        return gather(take(part.loading.situations(u), self.situation), part.unknowns), loads
+
+    def factor(self, assembly: Assembly) -> Float[Array, ""] | None:
+        """Any that B is multiplied by."""
+        return assembly.numbers.mass_factor if self.vibrating else None
+
+    def pencil(self, assembly: Assembly, a: A, u: Displacements | None = None) -> Pencil:
+        """K and B."""
+        found = []
+        for part in assembly.members:
+            at, loads = self.state_of(part, u)
+            asked = self.vibrating, self.order_of(part)
+            found.append(
+                part.matrices(Physics.mode_matrix, part.dimensions(a), *asked, u=at, loads=loads)
+            )
+        found += _point_masses(assembly) if self.vibrating else []
+        if (factor := self.factor(assembly)) is not None:
+            found = [Parts(rows, factor * values) for rows, values in found]
+        return _pencil(assembly, a, found)._replace(indefinite=not self.vibrating)
+
+
+def _pencil(assembly: Assembly, a: A, found: list[Parts]) -> Pencil:
+    """K, and the matrices of the blocks and then of the nodes. Interior shapes are numbered after the unknowns."""
+    size, others = assembly.wiring.form.size, found[len(assembly.members) :]
     inner = [values.shape[1] - rows.shape[1] for rows, values in found]
     starts = size + np.cumsum(
         [0, *(len(part.rows) * n for part, n in zip(found, inner, strict=True))]
@@ -48,7 +90,8 @@ def _pencil(
             len(rows), inner[place]
         )
         rows = rows if total == size else jnp.hstack([jnp.where(rows < size, rows, total), own])
-        parts.append(Parts(rows, assembly.in_plane(values)))
+        keep = assembly.in_plane(values.shape[1])
+        parts.append(Parts(rows, values if keep is None else keep[None] @ values @ keep[None]))
     stiffness = assembly.stiffness(a)
     band = stiffness.bandwidth if total == size and not stiffness.border else None
     ties, distant, linked = assembly.ties, None, assembly.linked
@@ -72,39 +115,15 @@ def _bodies(assembly: Assembly) -> Float[Array, "nodes freedoms freedoms"]:
     return carried.mT @ of_freedoms(own, assembly.axes, carried.shape[1]) @ carried
 
 
-def vibration(assembly: Assembly, a: A, highest: int) -> Pencil:
-    """K and M, with the point masses, fit for modes up to the `highest`."""
-    numbers, axes, points = assembly.numbers, assembly.axes, []
-    factor = 1 if numbers.mass_factor is None else numbers.mass_factor
+def _point_masses(assembly: Assembly) -> list[Parts]:
+    numbers, axes = assembly.numbers, assembly.axes
     tied = numbers.masses is not None and assembly.ties is not None
     if tied or numbers.inertias is not None or numbers.mass_offsets is not None:
-        points.append(Parts(index_array(assembly.wiring.unknowns), factor * _bodies(assembly)))
-    elif numbers.masses is not None:
-        unknowns = index_array(assembly.wiring.unknowns[:, :axes])
-        points.append(Parts(unknowns, factor * numbers.masses[:, None, None] * jnp.eye(axes)[None]))
-
-    def masses(part: Members) -> Parts:
-        rows, values = part.matrices(
-            Physics.mass, part.dimensions(a), Static(vibration_order(highest))
-        )
-        return Parts(rows, factor * values)
-
-    return _pencil(assembly, a, masses, points)
-
-
-def buckling(assembly: Assembly, a: A, u: Displacements, situation: Int[Array, ""]) -> Pencil:
-    """K, and minus the geometric stiffness of the axial forces in one situation."""
-    displaced = assembly.loading.situations(u)[situation]
-
-    def softenings(part: Members) -> Parts:
-        loads = {name: values[situation] for name, values in part.situation_loads.items()}
-        order = ORDER if part.wiring.patches is None else ORDER_WITH_PATCHES
-        local = gather(displaced, part.unknowns)
-        return part.matrices(
-            Physics.softening, part.dimensions(a), Static(order), u=local, loads=loads
-        )
-
-    return _pencil(assembly, a, softenings, [])._replace(indefinite=True)
+        return [Parts(index_array(assembly.wiring.unknowns), _bodies(assembly))]
+    if numbers.masses is None:
+        return []
+    unknowns = index_array(assembly.wiring.unknowns[:, :axes])
+    return [Parts(unknowns, numbers.masses[:, None, None] * jnp.eye(axes)[None])]
 
 
 def hertz(kappa: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -129,7 +148,7 @@ def vibration_modes(
     assembly: Assembly, a: A, count: int
 ) -> tuple[Float[Array, "count"], Displacements]:
     """The lowest `count` natural frequencies, infinite for a mode with no mass; and their shapes."""
-    kappa, shapes = _largest(vibration(assembly, a, count), count)
+    kappa, shapes = _largest(Eigenproblem(count).pencil(assembly, a), count)
     return jnp.where(kappa == 0, jnp.inf, hertz(kappa)), shapes
 
 
@@ -138,7 +157,7 @@ def buckling_modes(
 ) -> tuple[Float[Array, "situations"], Displacements]:
     """The least factor on each situation for strength at which it buckles, or infinity; and that shape."""
     situations = jnp.array(assembly.wiring.form.buckled, np.int32)
-    kappa, shapes = jax.vmap(lambda situation: _largest(buckling(assembly, a, u, situation), 1))(
-        situations
-    )
+    kappa, shapes = jax.vmap(
+        lambda situation: _largest(Eigenproblem(situation=situation).pencil(assembly, a, u), 1)
+    )(situations)
     return jnp.where(kappa == 0, jnp.inf, 1 / jnp.where(kappa == 0, 1, kappa))[:, 0], shapes[:, 0]

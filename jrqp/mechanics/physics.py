@@ -10,7 +10,6 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jrqp.compiling.graph import simplified
-from jrqp.compiling.program import Static
 from jrqp.elements.base import Element, MemberType, NativeType, Nodal, Scalar, with_fields
 from jrqp.elements.beam.bending import Bent
 from jrqp.mechanics.codes import ReadCode
@@ -185,10 +184,21 @@ class Physics:
         matrix: Matrix = jax.hessian(self._potential)(u, size, sized, element)
         return matrix
 
+    def elastic_forces(self, dimensions: Slots, u: Flat, element: Element) -> Flat:
+        """Its stiffness with no load on it, times `u`."""
+        bare = with_fields(
+            element, **dict.fromkeys((*_LOADS, "_imposed") if self.is_native else ())
+        )
+        if self.is_native:
+            forces: Flat = self.call(Physics.forces, dimensions, u, bare)
+        else:
+            forces = jax.jvp(lambda at: self.forces(dimensions, at, bare), (0 * u,), (u,))[1]
+        return forces
+
     def elastic_stiffness(self, dimensions: Slots, u: Flat, element: Element) -> Matrix:
-        """Its stiffness with no load on it."""
-        bare = _LOADS if self.is_native else ()
-        return self.tangent(dimensions, u, with_fields(element, **dict.fromkeys(bare)))
+        """That stiffness itself."""
+        matrix: Matrix = jax.jacfwd(self.elastic_forces, argnums=1)(dimensions, u, element)
+        return matrix
 
     def tangent(self, dimensions: Slots, u: Flat, element: Element) -> Matrix:
         """The Jacobian of its forces."""
@@ -213,34 +223,40 @@ class Physics:
             return 0
         return int(self.kind.interior(element, order, vibrating, self.shear_deformation))
 
-    def mass(self, dimensions: Slots, u: Flat, element: Element, order: Static[int]) -> Matrix:
-        """In the unit of the weight, with its interior shapes last."""
-        size, sized = self.sized(dimensions, element)
-        count, choice = self.interior(element, order.value, True), self.mass_matrix
+    def kinetic_energy(
+        self, dimensions: Slots, u: Flat, element: Element, amounts: Array, order: int
+    ) -> Scalar:
+        """At unit frequency and in the unit of the weight, of its freedoms and then its interior shapes."""
+        (size, sized), choice = self.sized(dimensions, element), self.mass_matrix
+        outer, inner = jnp.split(amounts, [len(u)])
+        nodal = self.nodal(outer, element, imposed=False)
+        if len(inner):
+            return self.kind.kinetic(size, nodal, inner, sized, order)
         motion = None if choice == "lumped" else self.kind.motion
         motion = self.kind.motions.get(choice, motion) if self.is_native else motion
+        weight: Scalar = element.density * self.kind.volume(size, sized)
+        if motion is None:
+            return weight * jnp.sum(nodal[:, : element.points.shape[1]] ** 2) / (2 * len(nodal))
+        return weight * motion(nodal, sized) / 2
 
-        def kinetic(amounts: Array) -> Scalar:
-            nodal = self.nodal(amounts[: len(u)], element, imposed=False)
-            if count:
-                return self.kind.kinetic(size, nodal, amounts[len(u) :], sized, order.value)
-            weight: Scalar = element.density * self.kind.volume(size, sized)
-            if motion is None:
-                return weight * jnp.sum(nodal[:, : element.points.shape[1]] ** 2) / (2 * len(nodal))
-            return weight * motion(nodal, sized) / 2
-
-        matrix: Matrix = jax.hessian(kinetic)(jnp.zeros(len(u) + count))
-        return matrix
-
-    def softening(self, dimensions: Slots, u: Flat, element: Element, order: Static[int]) -> Matrix:
-        """Minus the geometric stiffness of its axial force at `u`, with its interior shapes last."""
-        (size, sized), loaded = self.sized(dimensions, element), self.nodal(u, element)
-
-        def work(amounts: Array) -> Scalar:
-            nodal = self.nodal(amounts[: len(u)], element, imposed=False)
-            return -self.kind.leverage(size, nodal, amounts[len(u) :], sized, order.value, loaded)
-
-        matrix: Matrix = jax.hessian(work)(
-            jnp.zeros(len(u) + self.interior(element, order.value, False))
+    def buckling_energy(
+        self, dimensions: Slots, u: Flat, element: Element, amounts: Array, order: int
+    ) -> Scalar:
+        """Likewise, minus the energy of the geometric stiffness of its forces at `u`."""
+        (size, sized), (outer, inner) = (
+            self.sized(dimensions, element),
+            jnp.split(amounts, [len(u)]),
         )
+        nodal, loaded = self.nodal(outer, element, imposed=False), self.nodal(u, element)
+        return -self.kind.leverage(size, nodal, inner, sized, order, loaded)
+
+    def mode_matrix(
+        self, dimensions: Slots, u: Flat, element: Element, vibrating: bool, order: int
+    ) -> Matrix:
+        """The matrix of one of those two."""
+        energy = Physics.kinetic_energy if vibrating else Physics.buckling_energy
+        at_rest = jnp.zeros(len(u) + self.interior(element, order, vibrating))
+        matrix: Matrix = jax.jacfwd(
+            jax.grad(lambda shape: energy(self, dimensions, u, element, shape, order))
+        )(at_rest)
         return matrix

@@ -100,6 +100,11 @@ class Structure:
         """Whether it has beams, shells or other elements whose nodes turn."""
         return any(kind.value.rotations for kind in self.kinds)
 
+    @property
+    def is_proportional(self) -> bool:
+        """Whether the stiffness and the weight of every element are in proportion to its size."""
+        return all(kind.value.proportional for kind in self.kinds)
+
     def segments(self, block: int) -> int:
         """Into how many parts the point and partial loads cut each beam."""
         patches = self.wiring.blocks[block].patches

@@ -31,8 +31,11 @@ def equilibrium_of(layout: Layout) -> Equilibrium:
         and structure.wiring.held is None
         and structure.is_plain
     )
-    proportional = all(kind.value.proportional for kind in structure.kinds)
-    return Tabulated(layout) if small and plain and proportional else plain_equilibrium(layout)
+    return (
+        Tabulated(layout)
+        if small and plain and structure.is_proportional
+        else plain_equilibrium(layout)
+    )
 
 
 class Tabulated(Equilibrium):

@@ -112,7 +112,7 @@ class _Tabled:
             lambda own: part.physics.reduced(with_fields(part.element, **own)),
             axis_size=len(strength),
         )(loads)
-        return elements, part.in_situations(_demands, x.a, u, strength)
+        return elements, part.in_situations(_demands, x.a, u, strength, needed=None)
 
     def ratings(self, sections: Float[Array, "tables properties"], demands: Any) -> Array:
         """By situation and element, if each table gave this section."""

@@ -37,11 +37,8 @@ def _to_powers(count: int) -> np.ndarray:
 
 def _weights(t: Array, count: int) -> Float[Array, "count"]:
     """Of the samples, in the value at t."""
-    rows = _to_powers(count).astype(float_type())
-    weights = jnp.asarray(rows[-1])
-    for row in rows[-2::-1]:
-        weights = weights * t + row
-    return weights
+    powers = [jnp.ones_like(t), t, *(t**power for power in range(2, count))]
+    return jnp.sum(jnp.stack(powers)[:, None] * _to_powers(count).astype(float_type()), axis=0)
 
 
 def peak(

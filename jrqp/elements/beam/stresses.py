@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jrqp.arrays import unrolled_sum
 from jrqp.elements.base import Element, Nodal, Scalar
 from jrqp.elements.beam.bending import Bent
 from jrqp.elements.beam.peaks import peak, vertex
@@ -42,7 +43,7 @@ def extremes(samples: Float[Array, "... count"]) -> Float[Array, "... points"]:
 
 def _length(parts: Array, floor: Array | float = 0) -> Array:
     """The length of a vector along the first axis, whose derivatives at zero are zero and not NaN."""
-    square = sum(part**2 for part in parts) + floor**2
+    square = unrolled_sum(parts**2, axis=0) + floor**2
     return jnp.where(square <= tiny(), 0, jnp.sqrt(jnp.where(square <= tiny(), 1, square)))
 
 
