@@ -92,7 +92,7 @@ def test_masses_that_links_spread_beyond_the_band_are_counted():
 
     def pencil():
         a = jnp.array([0.18, 0.16])
-        return vibration(Layout(Structure.of(model)).assembly(a), a, 3)
+        return Eigenproblem(3).pencil(Layout(Structure.of(model)).assembly(a), a)
 
     identity = jnp.eye(model._topology.size)
     matrices = jax.jit(lambda: ((found := pencil()).other.times(identity), found.stiff(identity)))()

@@ -124,7 +124,7 @@ def mapped(
 
 
 def apart(function: Callable[..., PyTree], *arguments: PyTree, like: PyTree) -> PyTree:
-    """`function(*arguments)`, with code of its own where `mapped` would have that: for a large part that is used often."""
+    """`function(*arguments)`, with code of its own where `mapped` has that: for a large part, used often."""
     if _results_of.value is None:
         return function(*arguments)
     (flat, leaves), (results, structure) = (

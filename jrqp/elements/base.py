@@ -35,6 +35,7 @@ _PRIVATE = (
     "_patch_forces",
     "_second",  # 1 in a state of second order
     "_axial",  # and then its axial force
+    "_columns",  # and how a beam responds near that force
     "_reduction",  # in the direct analysis, the share of E that is left
     "_softening",  # the further share of EI, τb
     "_lean",  # the notional load for a unit of load downward

@@ -59,6 +59,8 @@ class BucklingLimits(SpectralLimits):
 class EulerLimits(StrengthLimits):
     """The largest compression of a member against Euler's load, about each axis."""
 
+    reads_bending = False
+
     @classmethod
     def spans(cls, structure: Structure) -> Iterator[Span]:
         """A run for each block of members that have an `euler` factor, or are beams in second order."""

@@ -14,10 +14,11 @@ from jaxtyping import Array, Bool, Float, Int
 from jrqp.arrays import divided, take, where_present
 from jrqp.elements import Element
 from jrqp.limits.family import LimitName, Rows, Span
-from jrqp.limits.local import Hessians, LocalLimits, Slopes
+from jrqp.limits.local import LocalLimits
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.members import Members
 from jrqp.mechanics.physics import Flat, Physics, Slots
+from jrqp.mechanics.readings import Hessians, Slopes
 from jrqp.mechanics.wiring import index_array
 from jrqp.model.topology import Topology
 from jrqp.sqp.functions import Curvature, Point
@@ -79,16 +80,21 @@ def _usage_hessian(physics: Physics, dimensions: Slots, u: Flat, *others: object
     return hessian
 
 
+_ORDERS: dict[Callable, int] = {_usage: 0, _usage_slopes: 1, _usage_gradient: 1, _usage_hessian: 2}
+
+
 class ElementLimits(LocalLimits):
     """Rows that are values of a function of one element. Each call of that is a check.
 
     Attributes:
         options: What `usage_of` is given after the element, and before the numbers of its check.
+        reads_bending: Whether that needs the moments or the deflections along a beam.
         checks: All of them.
         places: Those of each check's dimensions and displacements among the readings.
     """
 
     options: tuple = ()
+    reads_bending = True
 
     def __init__(self, layout: Layout, span: Span, checks: Checks) -> None:
         super().__init__(layout, span)
@@ -129,9 +135,18 @@ class ElementLimits(LocalLimits):
         """All that the code of one check depends on, besides its element."""
         return type(self), self.options
 
+    def _order(self, function: Callable) -> int | None:
+        return _ORDERS[function] if self.reads_bending else None
+
     def members(self, x: Point) -> Members:
         """The block at this shape."""
         return self.layout.assembly(x.a).members[self.span.block]
+
+    def picked(self, function: Callable, x: Point, checks: Checks) -> Element:
+        """The element of each check, as that function needs it."""
+        part = self.members(x)
+        loads = part.loads_at(x.a, x.u.reshape(self.layout.u_shape), self._order(function))
+        return part.picked(loads, checks.situation, checks.element)
 
     def of_some(
         self,
@@ -167,7 +182,7 @@ class ElementLimits(LocalLimits):
         **options: Any,
     ) -> tuple[Array, Array]:
         checks, places = jax.tree.map(lambda leaf: take(leaf, chosen), (self.checks, self.places))
-        elements = self.members(x).picked(checks.situation, checks.element)
+        elements = self.picked(function, x, checks)
         return self.of_some(function, x, checks, places, elements, weights, **options), places
 
     def rows(self, x: Point) -> Rows:
@@ -234,7 +249,14 @@ class StrengthLimits(ElementLimits):
 
     def _by_situation(self, function: Callable[..., T], x: Point) -> T:
         part, u = self.members(x), x.u.reshape(self.layout.u_shape)
-        found = part.in_situations(function, x.a, u, self.layout.structure.form.strength, self.rule)
+        found = part.in_situations(
+            function,
+            x.a,
+            u,
+            self.layout.structure.form.strength,
+            self.rule,
+            order=self._order(function),
+        )
         real: T = jax.tree.map(lambda leaf: part.real(leaf, axis=1), found)
         return real
 

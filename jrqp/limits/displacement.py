@@ -8,9 +8,10 @@ from jaxtyping import Array, Float, Int
 
 from jrqp.arrays import divided, take, unrolled_sum
 from jrqp.limits.family import LimitName, Rows, Span
-from jrqp.limits.local import LocalLimits, Slopes
+from jrqp.limits.local import LocalLimits
 from jrqp.linalg.parts import combine_rows
 from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.readings import Slopes
 from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.wiring import index_array
 from jrqp.model.model import displacement_range

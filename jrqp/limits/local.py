@@ -5,7 +5,6 @@ Near a point, the tables of all such families are joined. A step then has code f
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,42 +12,8 @@ from jaxtyping import Array, Float, Int
 
 from jrqp.arrays import take
 from jrqp.limits.family import Limits, Rows
-from jrqp.linalg.parts import combine_rows, scatter
-from jrqp.mechanics.readings import Readings
-from jrqp.sqp.functions import A, Curvature, Point, Search, Smooth, Stack, U
-
-
-class Slopes(NamedTuple):
-    """The derivatives of some rows in the few `Readings` that each depends on, and the places of those."""
-
-    values: Float[Array, "rows k"]
-    places: Int[Array, "rows k"]
-
-    def reduced(self, readings: Readings, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
-        """The Jacobian in a when u follows along Z."""
-        return combine_rows(
-            self.values, self.places, readings.changes(Point(jnp.eye(Z.shape[1]), Z))
-        )
-
-
-class Hessians(NamedTuple):
-    """Small Hessians whose sum is that of the weighted rows, and the places that each is in."""
-
-    values: Float[Array, "parts k k"]
-    places: Int[Array, "parts k"]
-
-    def curvature(self, readings: Readings, follow: Float[Array, "u a+1"]) -> Curvature:
-        """That of their sum."""
-        n = follow.shape[1] - 1
-        changes = readings.changes(Point(jnp.eye(n, n + 1), follow))
-        moves = take(changes, self.places)
-        pulls = self.values @ moves
-
-        def pull(change: A) -> U:
-            local = pulls @ jnp.append(change, 1)
-            return readings.pull_on_u(scatter(jnp.zeros(len(changes)), self.places, local))
-
-        return Curvature(moves.reshape(-1, n + 1)[:, :n].T @ pulls.reshape(-1, n + 1), pull)
+from jrqp.mechanics.readings import Hessians, Readings, Slopes
+from jrqp.sqp.functions import Curvature, Point, Search, Smooth, Stack
 
 
 class LocalLimits(Limits):

@@ -16,7 +16,6 @@ from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from jrqp.arrays import take
 from jrqp.limits.family import Rows
-from jrqp.limits.local import Hessians
 from jrqp.limits.mixtures import Aims, Mixtures, binding_modes
 from jrqp.limits.spectrum import Hints, Spectrum
 from jrqp.linalg.eigensolver import Modes
@@ -24,6 +23,7 @@ from jrqp.linalg.modes import corrections, within
 from jrqp.linalg.pencil import Pencil
 from jrqp.mechanics.mode_slopes import ModeSlopes
 from jrqp.mechanics.modes import Eigenproblem
+from jrqp.mechanics.readings import Hessians
 from jrqp.precision import epsilon
 from jrqp.sqp.functions import A, Curvature, Point, Search, Smooth, U, sum_curvatures
 
@@ -203,10 +203,7 @@ class NearModes(Smooth):
         elif self.loaded or structure.wiring.sizing is not None or not structure.is_proportional:
             hessians = self._of_slopes(ModeSlopes.hessians, self.blocks, pulls)
             for values, block in zip(hessians, self.blocks, strict=True):
-                table = Hessians(
-                    *(array.reshape(-1, *array.shape[2:]) for array in (values, block.places))
-                )
-                yield table.curvature(self.layout.readings, follow)
+                yield Hessians.of(values, block.places).curvature(self.layout.readings, follow)
 
 
 def _flat(array: Array) -> Array:

@@ -8,8 +8,9 @@ from jaxtyping import Array, Float
 
 from jrqp.arrays import take
 from jrqp.limits.family import LimitName, Rows, Span
-from jrqp.limits.local import Hessians, LocalLimits, Slopes
+from jrqp.limits.local import LocalLimits
 from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.readings import Hessians, Slopes
 from jrqp.mechanics.structure import Structure
 from jrqp.model.topology import Topology
 from jrqp.precision import as_float

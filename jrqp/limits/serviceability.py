@@ -33,7 +33,11 @@ class _RatioLimits(ElementLimits):
         ratios = take(jnp.asarray(getattr(layout.numbers, f"{self.limit}_ratio")), entries)
         present = None if present is None else jnp.asarray(present)
         super().__init__(layout, span, Checks(situation, element, present, (ratios, direction)))
-        self.elements = layout.fixed and layout.fixed.members[span.block].picked(situation, element)
+        # Unless they depend on the point, they are picked once, outside the solver's loop.
+        self.elements = None
+        if layout.fixed and not (self.reads_bending and layout.structure.form.second):
+            part = layout.fixed.members[span.block]
+            self.elements = part.picked(part.situation_loads, situation, element)
 
     @classmethod
     def points(cls, structure: Structure, block: int) -> int:
@@ -51,7 +55,7 @@ class _RatioLimits(ElementLimits):
 
     def of_all(self, function: Callable[..., T], x: Point) -> T:
         """By target."""
-        elements = self.elements or self.members(x).picked(*self.checks[:2])
+        elements = self.elements or self.picked(function, x, self.checks)
         return self.of_some(function, x, self.checks, self.places, elements)
 
     def by_check(self, rows: Array) -> Array:
@@ -86,6 +90,7 @@ class DriftLimits(_RatioLimits):
     """How far the ends move against each other along a global axis, either way."""
 
     limit = "drift"
+    reads_bending = False
 
     def __init__(self, layout: Layout, span: Span) -> None:
         super().__init__(layout, span)

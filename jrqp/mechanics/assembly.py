@@ -118,7 +118,7 @@ class Assembly:
         """g = K u - p."""
         total = -self.loads if self.springs is None else self.springs[None, :] * u - self.loads
         for part in self.members:
-            total = part.add_up(total, part.forces(part.dimensions(a), part.local(u)))
+            total = part.add_up(total, part.forces(a, u))
         total = total if self.linked is None else self.linked.with_springs(total, u)
         return total + self.plane_forces(u) if self.plane_springs else total
 
@@ -178,7 +178,7 @@ class Assembly:
         """What the elements put on each node, less its loads."""
         total = -self.nodal_loads
         for part in self.members:
-            forces = part.real(part.forces(part.dimensions(a), part.local(u)), axis=1)
+            forces = part.real(part.forces(a, u), axis=1)
             freedoms = forces.shape[2] // part.nodes.shape[1]
             total = total.at[:, part.nodes, :freedoms].add(
                 forces.reshape(len(u), *part.nodes.shape, freedoms)

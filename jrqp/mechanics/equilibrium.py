@@ -18,8 +18,9 @@ from jrqp.linalg.parts import Parts, combine_rows, gather, scatter
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.members import Local, Members
 from jrqp.mechanics.physics import Physics
+from jrqp.mechanics.readings import Hessians
 from jrqp.precision import default_tolerance, is_coarse
-from jrqp.sqp.functions import A, Curvature, Equations, Point, U
+from jrqp.sqp.functions import A, Curvature, Equations, Point, U, sum_curvatures
 
 Columns = Float[Array, "u k"]
 
@@ -53,8 +54,7 @@ class Equilibrium(Equations):
         layout = self.layout
         total = jnp.zeros((*layout.u_shape, layout.sizing))
         for part in layout.assembly(x.a).members:
-            u = part.local(x.u.reshape(layout.u_shape))
-            slopes = part.under(part.loads, Physics.force_slopes, part.dimensions(x.a), u)
+            slopes = part.in_states(Physics.force_slopes, x.a, x.u.reshape(layout.u_shape), order=1)
             where = total.at[:, part.unknowns[:, None], part.variables[:, :, None]]
             total = where.add(slopes, mode="drop", wrap_negative_indices=False)
         return total.reshape(x.u.size, layout.sizing)
@@ -96,19 +96,10 @@ class Equilibrium(Equations):
             whole = general[0].factor(symmetric=False)
             return whole._replace(singular=whole.singular | factor.singular)
 
-        matrices = [
-            [
-                part.under(part.loads, matrix, part.dimensions(x.a), part.local(u))
-                for part in assembly.members
-            ]
-            for matrix in (Physics.stiffness, Physics.tangent)[: 1 + self.second]
-        ]
-        factors = lax.map(of_state, matrices)
+        found = [part.in_states(Physics.tangents, x.a, u, order=1) for part in assembly.members]
+        factors = lax.map(of_state, [*zip(*(matrices for matrices, _ in found), strict=True)])
         singular = jnp.any(factors.singular)
-        for part in assembly.members if self.second else ():
-            buckled = part.under(
-                part.loads, Physics.has_buckled, part.dimensions(x.a), part.local(u)
-            )
+        for part, (_, buckled) in zip(assembly.members, found, strict=True):
             singular |= jnp.any(part.real(buckled, axis=1))
 
         def each(solves: Any) -> Any:
@@ -157,16 +148,32 @@ class Equilibrium(Equations):
         )
         return u, ~factor.singular & (error <= ROUGHEST)
 
+    def _hessians(self, part: Members, x: Point, weights: U) -> Hessians:
+        """Where g is not linear, each situation is a state of its own."""
+        u, mu = x.u.reshape(self.layout.u_shape), part.local(weights.reshape(self.layout.u_shape))
+        of_u = self.layout.readings.places(
+            jnp.arange(len(u), dtype=jnp.int32)[:, None, None], part.unknowns[None]
+        )
+        places = jnp.concatenate(
+            [jnp.broadcast_to(part.sources, (len(u), *part.sources.shape)), of_u], axis=2
+        )
+        like = jax.ShapeDtypeStruct(places.shape[2:] * 2, u.dtype)
+        values = part.in_states(Physics.force_hessian, x.a, u, mu, order=2, like=like)
+        return Hessians.of(part.real(values, axis=1), places)
+
     def curvature(self, x: Point, weights: U, follow: Float[Array, "u a+1"]) -> Curvature | None:
         """With linear elements at a fixed shape, H_uu is zero and H_AA has a block for each group."""
         layout = self.layout
-        if not (self.linear and layout.fixed):
+        if not layout.fixed:
             return super().curvature(x, weights, follow)
+        if not self.linear:
+            tables = (self._hessians(part, x, weights) for part in layout.fixed.members if x.u.size)
+            return sum_curvatures(table.curvature(layout.readings, follow) for table in tables)
         n, parts = layout.sizing, layout.fixed.members
         mixed, slopes = jnp.zeros((n, n + 1)), []
         for part in parts if x.u.size else []:
-            u, mu = (part.local(v.reshape(layout.u_shape)) for v in (x.u, weights))
-            seconds = part.under(part.loads, Physics.force_curvature, part.dimensions(x.a), u, mu)
+            u, mu = x.u.reshape(layout.u_shape), part.local(weights.reshape(layout.u_shape))
+            seconds = part.in_states(Physics.force_curvature, x.a, u, mu)
             by_dimension, by_u = (
                 jnp.sum(seconds[0], axis=0).swapaxes(0, 1),
                 jnp.moveaxis(seconds[1], 2, 0),

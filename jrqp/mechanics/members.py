@@ -172,41 +172,62 @@ class Members:
         """`total` with each element's values added at its unknowns."""
         return jax.vmap(scatter, (0, None, 0))(total, self.unknowns, values)
 
-    def each(
-        self,
-        function: OfOne,
-        dimensions: Dimensions,
-        u: Array,
-        element: Element,
-        *extra: Any,
-        light: bool = False,
-        **options: Any,
-    ) -> Any:
-        """A function of one element, for a list of them. Any `extra` arrays are by element too.
+    def loads_at(self, a: Array, u: Float[Array, "states unknowns"], order: int | None) -> Loads:
+        """All that differs from one situation to another. In second order that includes how a beam responds.
 
-        A `light` function gets no code of its own. The `options` are those of `mapped`.
+        Args:
+            a: The variables.
+            u: The displacements.
+            order: Of the derivatives that will be taken of a beam's bending; None if that is not read.
         """
-        arguments = self.physics, dimensions, u, element, *extra
-        axes = "", *"e" * len(arguments[1:])
-        return mapped(function, arguments, axes, "e", self.kind.rotations and not light, **options)
+        loads = self.loads if self.loading.mix is None else self.situation_loads
+        if self.kind is not BEAM or order is None or "_second" not in loads:
+            return loads
+        return loads | {"_columns": self.under(loads, Physics.columns, a, u, order)}
+
+    def each(self, function: OfOne, *arguments: Any, light: bool = False, **options: Any) -> Any:
+        """A function of one element, for a list of them. A `light` one is too short for code of its own."""
+        axes = "", *"e" * len(arguments)
+        return mapped(
+            function,
+            (self.physics, *arguments),
+            axes,
+            "e",
+            self.kind.rotations and not light,
+            **options,
+        )
 
     def under(
         self,
         loads: Loads,
         function: OfOne,
-        dimensions: Dimensions,
-        u: Local,
+        a: Array,
+        u: Float[Array, "loads unknowns"],
         *extra: Any,
         **options: Any,
     ) -> Any:
-        """Likewise for all elements, under each set of loads. Any `extra` arrays are shaped like `u`."""
+        """Likewise for all elements, under each set of loads. Any `extra` arrays have both those axes."""
         by_state = with_fields(
             jax.tree.map(lambda _: "e", self.element), **dict.fromkeys(loads, "se")
         )
-        arguments = self.physics, dimensions, u, with_fields(self.element, **loads), *extra
+        element = with_fields(self.element, **loads)
+        arguments = self.physics, self.dimensions(a), self.local(u), element, *extra
         axes = "", "e", "se", by_state, *["se"] * len(extra)
         options.setdefault("needed", self.wiring.present)
         return mapped(function, arguments, axes, "se", self.kind.rotations, **options)
+
+    def in_states(
+        self,
+        function: OfOne,
+        a: Array,
+        u: Float[Array, "states unknowns"],
+        *extra: Any,
+        order: int = 0,
+        **options: Any,
+    ) -> Any:
+        """Likewise in each state that is solved for."""
+        loads = self.loads_at(a, u, order) if self.loading.mix is None else self.loads
+        return self.under(loads, function, a, u, *extra, **options)
 
     def in_situations(
         self,
@@ -215,26 +236,23 @@ class Members:
         u: Float[Array, "states unknowns"],
         chosen: tuple[int, ...],
         *extra: Any,
+        order: int | None = 0,
         **options: Any,
     ) -> Any:
-        """A function of one element, for all elements in these situations."""
+        """Likewise in these situations."""
         places = np.array(chosen, np.int32)
         u, loads = jax.tree.map(
-            lambda leaf: _rows(leaf, places), (self.loading.situations(u), self.situation_loads)
+            lambda leaf: _rows(leaf, places),
+            (self.loading.situations(u), self.loads_at(a, u, order)),
         )
-        return self.under(loads, function, self.dimensions(a), self.local(u), *extra, **options)
+        return self.under(loads, function, a, u, *extra, **options)
 
-    def picked(self, situation: Int[Array, "k"], element: Int[Array, "k"]) -> Element:
-        """The numbers of some elements, each in one situation."""
+    def picked(self, loads: Loads, situation: Int[Array, "k"], element: Int[Array, "k"]) -> Element:
+        """The numbers of some elements, each under its loads in one situation."""
         both = situation * len(self.unknowns) + element
-        loads = {
-            name: take(values.reshape(-1, *values.shape[2:]), both)
-            for name, values in self.situation_loads.items()
-        }
+        own = jax.tree.map(lambda leaf: take(leaf.reshape(-1, *leaf.shape[2:]), both), loads)
         bare = with_fields(self.element, **dict.fromkeys(loads))
-        return with_fields(
-            jax.tree.map(lambda leaf: take(jnp.asarray(leaf), element), bare), **loads
-        )
+        return with_fields(jax.tree.map(lambda leaf: take(jnp.asarray(leaf), element), bare), **own)
 
     def weights(self, dimensions: Dimensions) -> Float[Array, "elements"]:
         """The weight of each element."""
@@ -242,9 +260,9 @@ class Members:
             jax.vmap(partial(self.physics.call, Physics.weight))(dimensions, self.element)
         )
 
-    def forces(self, dimensions: Dimensions, u: Local) -> Local:
+    def forces(self, a: Array, u: Float[Array, "states unknowns"]) -> Local:
         """Each element's share of K u - p in each state."""
-        forces: Local = self.under(self.loads, Physics.forces, dimensions, u)
+        forces: Local = self.in_states(Physics.forces, a, u)
         return forces
 
     def stress_table(self) -> Float[Array, "unknowns elements"] | None:

@@ -7,11 +7,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jrqp.compiling.graph import simplified
 from jrqp.elements.base import Element, MemberType, NativeType, Nodal, Scalar, with_fields
 from jrqp.elements.beam.bending import Bent
+from jrqp.elements.beam.expansion import Expansion
 from jrqp.mechanics.codes import ReadCode
 from jrqp.mechanics.kinds import BuiltIn, Own
 from jrqp.mechanics.loading import leaning
@@ -172,17 +173,36 @@ class Physics:
         self, dimensions: Slots, u: Flat, element: Element, mu: Flat
     ) -> tuple[Float[Array, "slots slots"], Float[Array, "slots k"]]:
         """How the gradient of μᵀg, in its dimensions and in its displacements, changes with each slot."""
-        gradient = jax.grad(
-            lambda at, u: jnp.sum(mu * self.call(Physics.forces, at, u, element)), argnums=(0, 1)
+        slopes: tuple[Array, Array] = _along_slots(
+            lambda at: self.call(Physics._force_gradient, at, u, element, mu), dimensions
         )
-        slopes: tuple[Array, Array] = _along_slots(lambda at: gradient(at, u), dimensions)
         return slopes
 
-    def stiffness(self, dimensions: Slots, u: Flat, element: Element) -> Matrix:
-        """The symmetric part of its tangent, in which an axial force is taken as given."""
-        size, _, sized = self.arguments(dimensions, u, element)
-        matrix: Matrix = jax.hessian(self._potential)(u, size, sized, element)
-        return matrix
+    def force_hessian(
+        self, dimensions: Slots, u: Flat, element: Element, mu: Flat
+    ) -> Float[Array, "slots+k slots+k"]:
+        """That of μᵀg in its dimensions and then its displacements, where g is not linear in those."""
+
+        def gradient(both: Array) -> Array:
+            return jnp.concatenate(
+                self.call(Physics._force_gradient, *jnp.split(both, [len(dimensions)]), element, mu)
+            )
+
+        hessian: Array = jax.jacfwd(gradient)(jnp.concatenate([dimensions, u]))
+        return hessian
+
+    def _force_gradient(
+        self, dimensions: Slots, u: Flat, element: Element, mu: Flat
+    ) -> tuple[Slots, Flat]:
+        _, pull_back = jax.vjp(
+            lambda *given: self.call(Physics.forces, *given, element), dimensions, u
+        )
+        gradient: tuple[Slots, Flat] = pull_back(mu)
+        return gradient
+
+    def columns(self, dimensions: Slots, u: Flat, element: Element, order: int) -> Expansion:
+        """In second order: how a beam responds near its axial force, with derivatives up to that order."""
+        return Bent(*self.arguments(dimensions, u, element)).columns(order)
 
     def elastic_forces(self, dimensions: Slots, u: Flat, element: Element) -> Flat:
         """Its stiffness with no load on it, times `u`."""
@@ -200,16 +220,21 @@ class Physics:
         matrix: Matrix = jax.jacfwd(self.elastic_forces, argnums=1)(dimensions, u, element)
         return matrix
 
-    def tangent(self, dimensions: Slots, u: Flat, element: Element) -> Matrix:
-        """The Jacobian of its forces."""
-        matrix: Matrix = jax.jacfwd(lambda u: self.call(Physics.forces, dimensions, u, element))(u)
-        return matrix
+    def tangents(
+        self, dimensions: Slots, u: Flat, element: Element
+    ) -> tuple[list[Matrix], Bool[Array, ""]]:
+        """The Jacobian of its forces. In second order, its symmetric part comes first, with the axial force as given.
 
-    def has_buckled(self, dimensions: Slots, u: Flat, element: Element) -> Array:
-        """In second order: whether it buckles between its nodes, which their stiffness does not show."""
-        if not self.kind.rotations:
-            return jnp.array(False)
-        return ~jnp.all(Bent(*self.arguments(dimensions, u, element)).column.stands)
+        Also whether it buckles between its nodes, which their stiffness does not show.
+        """
+        matrices = [jax.jacfwd(lambda u: self.call(Physics.forces, dimensions, u, element))(u)]
+        if element._second is not None:
+            size, _, sized = self.arguments(dimensions, u, element)
+            forces = jax.grad(lambda u: self.call(Physics._potential, u, size, sized, element))
+            matrices.insert(0, jax.jacfwd(forces)(u))
+        return matrices, jnp.array(False) if element._columns is None else ~jnp.all(
+            element._columns.holds
+        )
 
     def stresses(self, dimensions: Slots, u: Flat, element: Element) -> Float[Array, "points"]:
         """Its stresses that are limited."""

@@ -4,12 +4,16 @@ It holds the sizing variables, the fixed dimensions, a zero, and the displacemen
 A limit reads a few places of it, so its derivatives are a few numbers and those places.
 """
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jrqp.arrays import take
+from jrqp.linalg.parts import combine_rows, scatter
 from jrqp.mechanics.loading import Loading
 from jrqp.mechanics.structure import Structure
-from jrqp.sqp.functions import Point, U
+from jrqp.sqp.functions import A, Curvature, Point, U
 
 
 class Readings:
@@ -52,3 +56,41 @@ class Readings:
             return u
         mixed = self.mix @ u.reshape(self.u_shape[0], -1)
         return mixed.reshape(len(self.mix) * self.u_shape[1], *u.shape[1:])
+
+
+class Slopes(NamedTuple):
+    """The derivatives of some rows in the few `Readings` that each depends on, and the places of those."""
+
+    values: Float[Array, "rows k"]
+    places: Int[Array, "rows k"]
+
+    def reduced(self, readings: Readings, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
+        """The Jacobian in a when u follows along Z."""
+        return combine_rows(
+            self.values, self.places, readings.changes(Point(jnp.eye(Z.shape[1]), Z))
+        )
+
+
+class Hessians(NamedTuple):
+    """Small Hessians whose sum is that of the weighted rows, and the places that each is in."""
+
+    values: Float[Array, "parts k k"]
+    places: Int[Array, "parts k"]
+
+    @classmethod
+    def of(cls, values: Float[Array, "... k k"], places: Int[Array, "... k"]) -> "Hessians":
+        """From parts along several axes."""
+        return cls(values.reshape(-1, *values.shape[-2:]), places.reshape(-1, places.shape[-1]))
+
+    def curvature(self, readings: Readings, follow: Float[Array, "u a+1"]) -> Curvature:
+        """That of their sum."""
+        n = follow.shape[1] - 1
+        changes = readings.changes(Point(jnp.eye(n, n + 1), follow))
+        moves = take(changes, self.places)
+        pulls = self.values @ moves
+
+        def pull(change: A) -> U:
+            local = pulls @ jnp.append(change, 1)
+            return readings.pull_on_u(scatter(jnp.zeros(len(changes)), self.places, local))
+
+        return Curvature(moves.reshape(-1, n + 1)[:, :n].T @ pulls.reshape(-1, n + 1), pull)

@@ -66,12 +66,11 @@ class TiedEquilibrium(Equilibrium):
 
     def curvature(self, x: Point, weights: U, follow: Float[Array, "u a+1"]) -> Curvature | None:
         """At a fixed shape T is constant, and only wraps the plain Hessian."""
-        if not (self.linear and self.layout.fixed):
+        if not self.layout.fixed:
             return Equations.curvature(self, x, weights, follow)
         ties = self._ties(x)
         weights, follow = (self._each(ties.spread, jnp.asarray(v)) for v in (weights, follow))
         plain = super().curvature(self._followed(x), weights, follow)
-        assert plain is not None
-        return Curvature(
+        return plain and Curvature(
             plain.projected, lambda change: self._each(ties.collect, plain.pull(change))
         )

@@ -4,7 +4,7 @@ Arrays run over the planes of bending: along local y, and in space also along lo
 rigidity times curvature. In second order, `column.py` solves each plane with its axial force.
 """
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +14,14 @@ from jaxtyping import Array, Float
 
 from jrqp.arrays import namespace, unrolled_sum
 from jrqp.elements.base import Element, Nodal, Scalar, shear_modulus
-from jrqp.elements.beam.column import Along, Column, moment_and_deflection, solve_column
+from jrqp.elements.beam.column import (
+    Along,
+    Column,
+    Responses,
+    moment_and_deflection,
+    unit_responses,
+)
+from jrqp.elements.beam.expansion import Expansion
 from jrqp.elements.beam.span import Patches, chebyshev
 from jrqp.precision import float_type, reciprocal
 from jrqp.sections.outlined import Outlined
@@ -171,7 +178,12 @@ class Bent:
             self.pulls = dot(forces, element.geometry.direction[None])
             self.pushes = dot(self.normals[:, None], forces[None])
         if self.axial is not None:
-            self.column = self._solve_second_order()
+            self.edges: Stations = chebyshev(1 + (FEW_PIECES if self.loads is None else PIECES))
+            if element._patches is not None:
+                self.edges = jnp.sort(jnp.concatenate([self.edges, element._patches.ravel()]))
+            if self.loads is not None:
+                # A load along a tilted chord pushes across it.
+                self.pushes -= self.deformation.tilt[:, None] * (element._second * self.pulls)[None]
             return
         self.unloaded = self.deformation.turns
         if self.loads is not None:
@@ -180,27 +192,66 @@ class Bent:
         curvatures = end_curvatures(self.unloaded, element)
         self.moments = curvatures * (self.bending / self.length)[:, None]
 
-    def _solve_second_order(self) -> Column:
-        element, planes = self.element, len(self.bending)
-        self.edges: Stations = chebyshev(1 + (FEW_PIECES if self.loads is None else PIECES))
+    def _column_numbers(self) -> dict[str, Float[Array, "planes"]]:
+        """The few through which its dimensions and displacements act on how each plane responds."""
+        unit, element = self.length * self.compliance, self.element
+        numbers = {"tension": self.axial * unit}
+        if element.line_load is not None or element.gravity is not None:
+            numbers["even pull"] = element._second * self.pulls[0] * unit
         if element._patches is not None:
-            self.edges = jnp.sort(jnp.concatenate([self.edges, element._patches.ravel()]))
-        # (middle or slope, tension or shear, piece)
-        forces = jnp.zeros((2, 1 + planes, len(self.edges) - 1)).at[0, 0].set(self.axial)
+            numbers["unit"] = element._second * unit
+        if self.give is not None:
+            numbers["give"] = self.give * self.bending / self.length**2
+        return numbers
+
+    def columns(self, order: int) -> Expansion:
+        """In second order, how each plane responds to the turns of its ends and to its loads."""
+        numbers, released, middles = (
+            self._column_numbers(),
+            self.element._released,
+            (self.edges[1:] + self.edges[:-1]) / 2,
+        )
+        shears = Along(*[np.zeros((0, len(middles)), float_type())] * 2)
         if self.loads is not None:
-            pulls, middles = element._second * self.pulls[None], self.edges[1:] + self.edges[:-1]
-            # A load along a tilted chord pushes across it.
-            self.pushes -= self.deformation.tilt[:, None] * pulls
-            shapes = [self.patches.shear(middles / 2), self.patches.density(middles / 2)]
-            shapes = namespace(shapes).stack(shapes)
-            forces += jnp.concatenate([-pulls, self.pushes])[None] @ shapes
-        unit = (self.length * self.compliance)[None, :, None]
-        return jax.vmap(partial(solve_column, self.edges))(
-            Along(*forces[:, :1] * unit),
-            Along(*forces[:, 1:] * unit),
-            jnp.zeros(planes) if self.give is None else self.give * self.bending / self.length**2,
+            shears = Along(self.patches.shear(middles), self.patches.density(middles))
+
+        def responses(released: Array | None, few: Array) -> tuple[Responses, Array]:
+            own = dict(zip(numbers, few, strict=True))
+            pulls = [own["even pull"][None]] if "even pull" in own else []
+            pulls += [own["unit"] * self.pulls[len(pulls) :]] if "unit" in own else []
+            middle, slope = (
+                _weighted(jnp.concatenate(pulls)[None], shape)[0]
+                if pulls
+                else jnp.zeros(len(middles))
+                for shape in shears
+            )
+            tension = Along(own["tension"] - middle, -slope)
+            return unit_responses(self.edges, tension, shears, own.get("give", 0), released)
+
+        return jax.vmap(
+            lambda released, few: Expansion.of(partial(responses, released), few, order)
+        )(
+            None if released is None else released[: len(self.bending)],
+            jnp.stack([*numbers.values()], axis=1),
+        )
+
+    @cached_property
+    def column(self) -> Column:
+        """In second order, each plane as it is."""
+        numbers, columns, amounts = (
+            self._column_numbers(),
+            self.element._columns,
             self.deformation.turns,
-            None if element._released is None else element._released[:planes],
+        )
+        if self.loads is not None:
+            amounts = jnp.hstack([amounts, self.pushes * (self.length * self.compliance)[:, None]])
+
+        def of_plane(expansion: Expansion, few: Array, amounts: Array, give: Array) -> Column:
+            return expansion(few).column(amounts, give)
+
+        give = numbers.get("give", jnp.zeros(len(amounts)))
+        return jax.vmap(of_plane)(
+            columns or self.columns(0), jnp.stack([*numbers.values()], axis=1), amounts, give
         )
 
     def _second_order_at(self, at: Stations) -> tuple[Array, Array]:

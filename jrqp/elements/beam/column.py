@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from jrqp.arrays import namespace, take
+from jrqp.arrays import namespace, take, unrolled_sum
 from jrqp.precision import float_type
 
 ByPiece = Float[Array, "pieces"]
@@ -29,8 +29,8 @@ BUCKLED = -2.4
 class Along(NamedTuple):
     """A force that is linear on each piece: its value in the middle, and its slope."""
 
-    middle: ByPiece
-    slope: ByPiece
+    middle: Float[ArrayLike, "... pieces"]
+    slope: Float[ArrayLike, "... pieces"]
 
 
 class Column(NamedTuple):
@@ -43,7 +43,32 @@ class Column(NamedTuple):
     give: Float[Array, ""]
     shear: Float[Array, ""]  # the part of V that the ends make
     energy: Float[Array, ""]
-    stands: Bool[Array, ""]  # whether it has not buckled between its ends
+
+
+class Responses(NamedTuple):
+    """Those of a `Column`, for a unit of minus ψ at the first end, of ψ at the second, and of each load."""
+
+    moments: Float[Array, "cases edges"]
+    deflections: Float[Array, "cases edges"]
+    loads: Float[Array, "cases pieces"]
+    shear: Float[Array, "cases 1"]
+    works: Float[Array, "cases cases"]  # of each case on each other
+    tautness: ByPiece
+
+    def column(self, amounts: Float[Array, "cases"], give: Float[Array, ""]) -> Column:
+        """For so much of each case."""
+        moments, deflections, loads, shear, works = (
+            unrolled_sum(amounts[:, None] * by_case, axis=0) for by_case in self[:-1]
+        )
+        return Column(
+            moments,
+            deflections,
+            self.tautness,
+            loads,
+            give,
+            shear[0],
+            unrolled_sum(amounts * works) / 2,
+        )
 
 
 def _cosh_integrals(tautness: Array, t: Array) -> tuple[Float[Array, "5 n"], Float[Array, "n"]]:
@@ -82,22 +107,20 @@ def _unloaded(transfers: Float[Array, "2 2 2 pieces"]) -> Float[Array, "2 2 edge
     return jnp.moveaxis(jnp.concatenate([start[None], states]), 0, -1)
 
 
-def solve_column(
+def unit_responses(
     edges: Float[ArrayLike, "edges"],
     tension: Along,
     shear: Along,
     give: Float[Array, ""],
-    turns: Float[Array, "2"],
     released: Bool[Array, "2"] | None,
-) -> Column:
-    """The beam whose ends turn so, unless they are released.
+) -> tuple[Responses, Bool[Array, ""]]:
+    """The responses, and whether the beam has not buckled between its ends.
 
     Args:
         edges: Of the pieces, in order from 0 to 1. A piece may have no length.
         tension: N.
-        shear: The part of V that the loads make on a simply supported span.
+        shear: By load, the part of V that a unit of it makes on a simply supported span.
         give: The shear strain for a unit of shear force.
-        turns: Minus ψ at the first end, and ψ at the second.
         released: The ends that carry no moment.
     """
     half, dtype = namespace(edges).diff(edges) / 2, float_type()
@@ -117,17 +140,21 @@ def solve_column(
     )
     free_turns, free_moments = _unloaded(jnp.stack([jnp.stack(row) for row in rows]))
 
-    # Four cases: a unit turn of each end, a unit V, and the loads. V acts on ψ at each piece's edges.
-    forces = jnp.pad(jnp.stack([jnp.ones_like(pull), shear.middle]), ((2, 0), (0, 0)))
-    share, tilting = relief * half * c1 / c0, relief * half**2 * odd_weight * shear.slope
-    even, odd = share[None] * forces, jnp.pad(tilting[None], ((3, 0), (0, 0)))
+    # A unit V is a further case, after the ends'. V acts on ψ at each piece's edges.
+    xp, cases = namespace(shear), 3 + len(shear.middle)
+    forces = xp.pad(
+        xp.concatenate([np.ones((1, len(half)), dtype), shear.middle]), ((2, 0), (0, 0))
+    )
+    slopes = xp.pad(shear.slope, ((3, 0), (0, 0)))
+    share, odd = relief * half * c1 / c0, (relief * half**2 * odd_weight)[None] * slopes
+    even = share[None] * forces
     entering, leaving = _both_ways(even - odd, even + odd), _both_ways(even + odd, even - odd)
 
     # Green's function, from the two unloaded beams. Damping keeps a taut one from overflowing.
     damped = _both_ways(2 * damping)
     sources = (jnp.exp(-damped) * free_turns[:, :-1])[:, None] * entering
     sources += free_turns[:, None, 1:] * leaving
-    at_ends = np.array([[1, 0, 0, 0], [0, -1, 0, 0]], dtype)[:, :, None]
+    at_ends = (np.eye(2, cases) * [[1], [-1]]).astype(dtype)[:, :, None]
     before = np.tri(len(half) + 1, dtype=dtype)
     so_far = damped @ before[:, 1:].T
     decay = before[None] * jnp.exp((so_far[:, None] - so_far[:, :, None]) * before[None])
@@ -150,36 +177,48 @@ def solve_column(
     # The n-th crossing is the n-th way to buckle with ends that may sway, which V takes one of.
     crossings = jnp.sum(jnp.diff(turn_left[0] < 0))
     stands = (crossings <= (gaps[2] > 0)) & jnp.all((tautness > BUCKLED) & (relief > 0))
+    # Each row of `amounts` makes one of the cases that are asked for out of those that were solved.
+    amounts = np.delete(np.eye(cases, dtype=dtype), 2, axis=0)
     if released is not None:
-        turns, holds = _with_hinges(ends[:2], ends[3], turns, released)
+        amounts, holds = _with_hinges(ends, amounts, released)
         stands &= holds
-    of_ends = closing[0] * turns[0] + closing[1] * turns[1] + closing[3]
-    amounts = jnp.concatenate([turns, of_ends[None], jnp.ones(1, dtype)])
-    psi, moments, rises = (amounts @ cases for cases in (psi, moments, rises))
-    if released is not None:
-        moments = jnp.where(jnp.insert(released, 1, np.zeros(len(half) - 1, bool)), 0, moments)
-
-    work = jnp.sum(shear.middle * rises + tilting * jnp.diff(psi))
-    return Column(
-        moments,
-        before[:, 1:] @ rises,
-        tautness,
-        relief * half * (half * shear.slope + tension.slope * rises / 2),
-        give,
-        of_ends,
-        (jnp.sum(moments[:: len(half)] * turns) + work) / 2,
-        stands,
+    of_ends = jnp.sum(amounts * closing[None], axis=1, keepdims=True)
+    amounts += of_ends * np.eye(1, cases, 2, dtype)
+    psi, moments, rises = jnp.split(
+        amounts @ jnp.hstack([psi, moments, rises]), [len(half) + 1, 2 * len(half) + 2], axis=1
     )
+    if released is not None:
+        moments = jnp.where(
+            jnp.insert(released, 1, np.zeros(len(half) - 1, bool))[None], 0, moments
+        )
+
+    own_slopes = xp.delete(slopes, 2, axis=0)
+    works = rises[:, None] * shear.middle[None] + jnp.diff(psi)[:, None] * odd[None, 3:]
+    responses = Responses(
+        moments,
+        rises @ before[:, 1:].T,
+        (relief * half)[None] * (half[None] * own_slopes + tension.slope[None] * rises / 2),
+        of_ends,
+        jnp.hstack([moments[:, :: len(half)], jnp.sum(works, axis=2)]),
+        tautness,
+    )
+    return responses, stands
 
 
 def _with_hinges(
-    stiffness: Float[Array, "2 2"], fixed: Float[Array, "2"], turns: Array, released: Array
-) -> tuple[Float[Array, "2"], Bool[Array, ""]]:
-    """The turns at which released ends carry no moment, and whether those ends resist turning further."""
-    (a, b), (c, d) = jnp.where(released[:, None], stiffness, np.eye(2, dtype=float_type()))
-    (first, second), determinant = jnp.where(released, -fixed, turns), a * d - b * c
-    solved = jnp.stack([d * first - b * second, a * second - c * first]) / determinant
-    return solved, (a > 0) & (determinant > 0)
+    ends: Float[Array, "solved 2"],
+    amounts: Float[np.ndarray, "cases solved"],
+    released: Bool[Array, "2"],
+) -> tuple[Float[Array, "cases solved"], Bool[Array, ""]]:
+    """With the turns at which released ends carry no moment; and whether those ends resist turning further."""
+    (a, b), (c, d) = jnp.where(released[:, None], ends[:2], np.eye(2, dtype=float_type()))
+    fixed = jnp.pad(ends[3:], ((2, 0), (0, 0)))
+    (first, second), determinant = (
+        jnp.where(released[None], -fixed, amounts[:, :2]).T,
+        a * d - b * c,
+    )
+    turns = jnp.stack([d * first - b * second, a * second - c * first], axis=1) / determinant
+    return jnp.hstack([turns, amounts[:, 2:]]), (a > 0) & (determinant > 0)
 
 
 def moment_and_deflection(
