@@ -194,6 +194,8 @@ def test_the_store_passes_over_what_it_cannot_trust(folder, monkeypatch):
 def test_a_program_is_optimised_once_that_repays(folder, monkeypatch):
     x = np.ones(7)
     code = _cube.like(x)
-    assert _cube(x).sum() == 7 and code.is_quick
+    assert _cube(x).sum() == 7 and not code.is_optimised
     monkeypatch.setattr(executable, "OPTIMISING_COST", 0)
-    assert _cube(x).sum() == 7 and not code.is_quick
+    assert _cube(x).sum() == 7
+    executable.wait_for_better_code()
+    assert code.is_optimised and _cube(x).sum() == 7

@@ -57,7 +57,7 @@ class Executable:
         self.flat, self.shapes, self.device, self.x64 = flat, shapes, device, x64
         self.results: PyTree = None  # their shapes, known before the code is
         self._code: Future[Code] | None = None
-        self._better: Future[None] | None = None
+        self.better: Future[None] | None = None
         self._spent, self._lock = 0.0, threading.RLock()
         self._key = self._store_key()
 
@@ -70,6 +70,8 @@ class Executable:
     def prepare(self, optimised: bool = False) -> "Executable":
         """If it has no code yet, trace it now, and leave XLA to compile in the background."""
         with self._lock:
+            if self._code is None and self.better is not None:
+                self.better.result()
             if self._code is None and not self._load():
                 _on_compiling.get()()
                 self._code = _in_background(self._trace(optimised or self.device.platform != "cpu"))
@@ -90,13 +92,8 @@ class Executable:
                     self._code = _finished(finish())
 
         with self._lock:
-            if self._better is None and not self.is_optimised:
-                self._better = _in_background(make)
-
-    def wait_until_improved(self) -> None:
-        """For benchmarks of what is under way."""
-        if self._better is not None:
-            self._better.result()
+            if self.better is None and not self.is_optimised:
+                self.better = _in_background(make)
 
     @property
     def is_optimised(self) -> bool:
@@ -165,7 +162,7 @@ class Executable:
     def _traced(self, flat: Flat, shapes: Shapes) -> jax.stages.Traced:
         placed = _on_device(self.device)
         like = (jax.ShapeDtypeStruct(*shape, sharding=placed) for shape in shapes)
-        return jax.jit(flat.function, keep_unused=True).trace(*like)
+        return jax.jit(flat.function).trace(*like)
 
     def _compiling(self, traced: jax.stages.Traced, optimised: bool) -> Callable[[], Compiled]:
         lowered = traced.lower()
@@ -228,6 +225,14 @@ def _executable(flat: Flat, shapes: Shapes, device: Any) -> Executable:
                 _kept.popitem(last=False)
         _kept.move_to_end(key)
         return _kept[key]
+
+
+def wait_for_better_code() -> None:
+    """Wait until all optimised code that is being made has taken over. It is for benchmarks."""
+    with _kept_lock:
+        begun = [program.better for program in _kept.values() if program.better]
+    for better in begun:
+        better.result()
 
 
 def forget() -> None:

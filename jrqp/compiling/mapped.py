@@ -22,8 +22,8 @@ from jrqp.compiling.flat import Flat, Shapes, is_fixed, merge, nonzero, pick, sh
 from jrqp.compiling.graph import simplified_flat
 from jrqp.precision import full_precision
 
-# The items that such code takes in one call.
-WIDTH = 32
+# The items that such code takes in one call: usually, and where each is so quick that the call would count.
+WIDTH, WIDE = 32, 128
 
 MAPPED = Primitive("jrqp_mapped")
 MAPPED.multiple_results = True
@@ -81,6 +81,7 @@ def mapped(
     large: bool,
     needed: Bool[ArrayLike, "..."] | None = None,
     like: PyTree = None,
+    width: int = WIDTH,
 ) -> PyTree:
     """The results of `function` for every item, with the axes of the grid first.
 
@@ -92,6 +93,7 @@ def mapped(
         large: Whether the function is large enough to gain by code of its own.
         needed: Along the last axis, the items that matter. The others may be given zeros.
         like: The shapes of one item's results. With them, it is traced after the program that calls it.
+        width: How many items its own code takes at a time.
     """
     flat, leaves = Flat.of_arrays(function, arguments)
     pairs = zip(
@@ -113,7 +115,7 @@ def mapped(
         return Grid(lengths, places).vmapped(flat.function)(*leaves)
 
     leaves = [np.ones(lengths[-1], bool) if needed is None else needed, *leaves]
-    flat, items = _after_needed(flat), Grid(lengths, ((len(grid) - 1,), *places))
+    flat, items = _after_needed(flat), Grid(lengths, ((len(grid) - 1,), *places), width)
     if like is None:
         wide = _results_of.value(*items.side_by_side(flat, leaves))
         like = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), wide)

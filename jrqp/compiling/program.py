@@ -18,8 +18,10 @@ from jrqp.compiling.executable import (
     forget_if_replaced,
 )
 from jrqp.compiling.flat import Flat
+from jrqp.compiling.mapped import keeping_apart
 from jrqp.compiling.operations import rules_in
 from jrqp.compiling.tracing import explaining, remembering
+from jrqp.garbage import collection_paused
 from jrqp.precision import full_precision
 
 T = TypeVar("T")
@@ -66,7 +68,13 @@ class Compiled(Generic[T]):
     def traced(self, *arguments: PyTree) -> T:
         """Run it under JAX's own `jit`."""
         forget_if_replaced()
-        with full_precision(), remembering(), explaining():
+        with (
+            full_precision(),
+            remembering(),
+            explaining(),
+            keeping_apart(None),
+            collection_paused(),
+        ):
             if "custom_vjp_call" in rules_in(jax.tree.structure(arguments)):
                 self._jitted.trace(*arguments).lower()  # JAX refuses those only here
             return self._jitted(*arguments)

@@ -37,7 +37,7 @@ from jrqp.mechanics.response import cropped, quantity, quantity_shapes
 from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.tied import plain_equilibrium
 from jrqp.model.model import Model, note_precision
-from jrqp.precision import TOO_COARSE, is_coarse
+from jrqp.precision import TOO_COARSE, float_type, is_coarse
 from jrqp.sqp.functions import A, Point, U
 from jrqp.sqp.state import check_count
 from jrqp.status import Status
@@ -149,6 +149,13 @@ def failure_of(analysis: Analysis) -> str | None:
             "stiffnesses differ by many orders of magnitude."
         ) + f" {TOO_COARSE}" * is_coarse()
     return Status.NOT_FINITE.advice if np.isnan(violation) else None
+
+
+def prepare_analysis(model: Model) -> None:
+    """Have the program of `analyze_at` compiled in the background, with no frequencies or details."""
+    structure = Structure.of(model, counts_for(model._topology))
+    a = np.zeros(structure.sizing + structure.shapes, float_type())
+    _analyze.like(structure, a, Static((0, False))).prepare()
 
 
 def analyze_at(model: Model, a: A, count: int, detailed: bool = False) -> Analysis:

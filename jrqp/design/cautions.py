@@ -32,24 +32,38 @@ CORNER_TO_CENTRE = 1.5
 NEGLIGIBLE_TORSION = 0.2
 
 
+def analyses_design(model: Model) -> bool:
+    """Whether any of the warnings that a model can have needs an analysis."""
+    return bool(
+        any(_limited_spans(model)) or _membranes(model) or _shells(model) or _may_twist(model)
+    )
+
+
+def _membranes(model: Model) -> list[Block]:
+    topology = model._topology
+    return [b for b in topology.blocks if b.kind is BUILT_IN["membrane"] and topology.strength]
+
+
+def _shells(model: Model) -> list[Block]:
+    return [block for block in model._topology.blocks if block.kind is BUILT_IN["shell"]]
+
+
+def _may_twist(model: Model) -> bool:
+    topology = model._topology
+    in_space = len(topology.directions) == 6
+    return in_space and bool(topology.strength) and CODES["AISC360"] in topology.codes.values()
+
+
 def cautions(model: Model, a: A, analysis: Analysis | None = None) -> list[str]:
     """The warnings on a model at these variables. A model that can have none is not analysed."""
-    topology, (model, a) = model._topology, known_values((model, a))
-    spans = list(_limited_spans(model))
-    membranes = [b for b in topology.blocks if b.kind is BUILT_IN["membrane"] and topology.strength]
-    found = list(_lumping(model, a))
-    twists = (
-        len(topology.directions) == 6
-        and topology.strength
-        and CODES["AISC360"] in topology.codes.values()
-    )
-    shells = [block for block in topology.blocks if block.kind is BUILT_IN["shell"]]
-    if spans or membranes or twists or shells:
+    model, a = known_values((model, a))
+    found, membranes, shells = list(_lumping(model, a)), _membranes(model), _shells(model)
+    if analyses_design(model):
         analysis = jax.device_get(analysis or analyze_at(model, a, 0))
-        found += _sagging(model, spans, analysis)
+        found += _sagging(model, list(_limited_spans(model)), analysis)
         found += _coarseness(model, membranes, analysis) if membranes else []
         found += shell_cautions(model, shells, analysis) if shells else []
-        found += _twisting(model, a, analysis) if twists else []
+        found += _twisting(model, a, analysis) if _may_twist(model) else []
     return found
 
 

@@ -17,7 +17,7 @@ from jrqp.autodiff import is_traced
 from jrqp.compiling.executable import Executable, forget_if_replaced
 from jrqp.compiling.program import compiled, known_values
 from jrqp.design import multistart
-from jrqp.design.first_guess import Guess, WarmStart, analysed_start, first_guess, in_range
+from jrqp.design.first_guess import Guess, WarmStart, analysed, first_guess, in_range
 from jrqp.design.outline import Outline
 from jrqp.design.padding import Padding
 from jrqp.design.problem import Task
@@ -42,6 +42,8 @@ Result = tuple[Design, U]
 
 # Matrices up to this size gain nothing from a limit on LAPACK's threads, which takes time to set.
 UNTHREADED = 64
+# With this much solving ahead, a frame's optimised code is begun at once, beside its quick code.
+LONG_SECONDS = 10.0
 
 
 @compiled
@@ -49,9 +51,10 @@ def survey(task: Task, guess: Guess, options: Options) -> tuple[State, Check]:
     """The state at a guess, and the check of it."""
     layout = Layout(task.structure)
     program = task.program(layout)
-    x, stands = analysed_start(layout, program, guess)
-    state = first_state(program, x, options, guess.multipliers)
-    return state, check(task, layout, program, x, stands)
+    here = analysed(layout, program, guess)
+    return first_state(program, here.x, options, guess.multipliers), check(
+        task, layout, program, here
+    )
 
 
 @compiled
@@ -109,15 +112,23 @@ class Job:
 
     def prepare(self, lane: Lane, solves: int = 1) -> None:
         """Have both programs compiled side by side, as well as that many solves repay."""
-        optimised = solves * seconds_to_solve(self.counts) > HEAVY_SECONDS * (1 + 2 * (solves > 1))
+        seconds, form, in_stages = (
+            solves * seconds_to_solve(self.counts),
+            self.exact.form,
+            self.exact.bends,
+        )
+        repays = seconds > (LONG_SECONDS if in_stages else HEAVY_SECONDS * (1 + 2 * (solves > 1)))
+        optimised = repays and not in_stages
         # The larger goes first, so that XLA works on it while the other is traced.
         options = jax.tree.structure(self.settings.options)
         state = _state_shapes(self.padding.lengths, options, float_type())
-        first, form = survey.like(*lane[:2], self.settings.options), self.exact.form
+        first = survey.like(*lane[:2], self.settings.options)
         if form.modes or form.buckling_modes:  # only tracing tells how large their hints are
             state = first.prepare(optimised).results[0]
-        advance.like(lane.task, state, np.int32(0)).prepare(optimised)
+        steps = advance.like(lane.task, state, np.int32(0)).prepare(optimised)
         first.prepare(optimised)
+        for program in (steps, first)[: repays * (1 + (solves > 1))]:
+            program.improve()
 
     def search(self, lane: Lane, show: Show | None = None) -> Result:
         """The end of one lane, still padded."""
@@ -128,7 +139,7 @@ class Job:
         state = jax.device_get(
             drive(lane.task, state, recorder.watch, steps=steps, alive=keep_going)
         )
-        found = jax.device_get(survey.on(None, lane.task, _at_end(lane.guess, state), options)[1])
+        found = jax.device_get(survey.on(None, lane.task, lane.guess.ended_at(state.a), options)[1])
         return conclude(state, found, lane.in_range, recorder.history(state)), found.u
 
     def finish(self, results: list[Result]) -> Design:
@@ -148,10 +159,6 @@ def _state_shapes(lengths: tuple[int, ...], options: Any, dtype: np.dtype) -> St
     return shapes
 
 
-def _at_end(guess: Guess, state: State) -> Guess:
-    return guess._replace(a=state.a, rescale=np.zeros_like(guess.rescale))
-
-
 def stacked(trees: list[Any]) -> Any:
     """Pytrees of NumPy leaves as one batch."""
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
@@ -162,10 +169,15 @@ def solve_one(
     warm: WarmStart | None,
     show: Show | None = None,
     progress: Callable[[int, int], None] | None = None,
+    meanwhile: Callable[[], None] = lambda: None,
 ) -> Design:
-    """Solve a job. With one start `show` sees each step; with more `progress` counts the starts."""
+    """Solve a job. With one start `show` sees each step; with more `progress` counts the starts.
+
+    What is to be done `meanwhile` is done while XLA compiles.
+    """
     lanes = job.lanes(warm)
     job.prepare(lanes[0], len(lanes))
+    meanwhile()
     if len(lanes) > 1:
         return job.finish(list(in_parallel(job.search, lanes, progress)))
     if max(job.counts["unknown"], job.counts["sizing"]) <= UNTHREADED:
@@ -191,7 +203,7 @@ def search_side_by_side(
     tasks = jax.device_put(tasks, device)
     states, _ = _survey_lanes.on(device, tasks, guesses, options)
     states = jax.device_get(drive(tasks, states, None, device, _advance_lanes, alive=keep_going))
-    found = jax.device_get(_survey_lanes.on(device, tasks, _at_end(guesses, states), options)[1])
+    found = jax.device_get(_survey_lanes.on(device, tasks, guesses.ended_at(states.a), options)[1])
     for place in range(len(lanes)):
         state, checked = jax.tree.map(lambda leaf, place=place: leaf[place], (states, found))
         yield conclude(state, checked, sound[place], None), checked.u

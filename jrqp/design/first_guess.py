@@ -8,6 +8,7 @@ from jaxtyping import Array, Bool, Float
 
 from jrqp.arrays import namespace, select
 from jrqp.design.multistart import Scatter
+from jrqp.limits.family import Limits
 from jrqp.mechanics.assembly import Layout
 from jrqp.mechanics.structure import Structure
 from jrqp.model.model import numbers_in_range
@@ -35,6 +36,10 @@ class Guess(NamedTuple):
     a: Any
     rescale: Any
     multipliers: Multipliers | None
+
+    def ended_at(self, a: A) -> "Guess":
+        """The same with other variables, which are not to be scaled."""
+        return self._replace(a=a, rescale=namespace(self.rescale).zeros_like(self.rescale))
 
 
 def given_start(structure: Structure) -> A:
@@ -71,13 +76,38 @@ def first_guess(structure: Structure, warm: WarmStart | None, scatter: Scatter |
     return Guess(xp.where(in_range(structure), a, xp.nan), rescale, warm and warm.multipliers)
 
 
-def analysed_start(layout: Layout, program: Program, guess: Guess) -> tuple[Point, Bool[Array, ""]]:
-    """The guess within its bounds and in equilibrium, and whether it stands.
+class Analysed(NamedTuple):
+    """A point in equilibrium, whether it stands, and the rows of the limits that can scale a start."""
+
+    x: Point
+    stands: Bool[Array, ""]
+    rows: list[Float[Array, "rows"]]
+
+    @classmethod
+    def of(cls, program: Program, x: Point, stands: Bool[Array, ""]) -> "Analysed":
+        """At a point whose equations were just solved."""
+        return cls(x, stands, [family.value(x) for family in _scaling(program)])
+
+    def all_rows(self, program: Program) -> Float[Array, "limits"]:
+        """With those of the other limits, which are evaluated now."""
+        known = dict(zip(_scaling(program), self.rows, strict=True))
+        rows = [
+            known[part] if part in known else part.value(self.x) for part in program.limits.leaves()
+        ]
+        return jnp.concatenate(rows or [jnp.zeros(0)])
+
+
+def _scaling(program: Program) -> list[Limits]:
+    return [
+        part for part in program.limits.leaves() if isinstance(part, Limits) and part.scales_start
+    ]
+
+
+def analysed(layout: Layout, program: Program, guess: Guess) -> Analysed:
+    """The guess within its bounds and in equilibrium.
 
     If asked, all sizes are scaled until the worst limit is just met.
     """
-    parts = program.limits.leaves()  # type: ignore[attr-defined]
-    families = [family for family in parts if getattr(family, "scales_start", False)]
     is_size = jnp.arange(guess.a.size) < layout.sizing
     # Frequencies do not follow a common factor, so a start that they may govern is never shrunk.
     shrinks = layout.u_shape[0] and not layout.structure.form.frequency_modes
@@ -86,29 +116,33 @@ def analysed_start(layout: Layout, program: Program, guess: Guess) -> tuple[Poin
     most = MOST_ANALYSES + MOST_RESCUES * second
 
     def analyse(carry: tuple) -> tuple:
-        last, stood, growth, last_growth, last_use, count = carry
+        last, growth, last_growth, last_use, count = carry
         a = jnp.where(is_size, guess.a * jnp.exp(growth), guess.a)
         a = jnp.clip(a, program.lower, program.upper)
-        u, stands = program.equations.settle(Point(a, jnp.zeros_like(last.u)))
+        u, stands = program.equations.settle(Point(a, jnp.zeros_like(last.x.u)))
         x = Point(a, jnp.where(stands, u, 0))
-        values = [jnp.zeros(0), *(family.value(x) for family in families)]
+        here, stood = Analysed.of(program, x, stands), last.stands
+        values = [jnp.zeros(0), *here.rows]
         use = jnp.log(jnp.maximum(1 + jnp.max(jnp.concatenate(values), initial=-1), tiny()))
         # A bar's stress falls as 1/size and a beam's faster: the secant finds the power.
         power = jnp.where(stood, (last_use - use) / (growth - last_growth), first_power)
         target = growth + use / jnp.clip(power, 1, 4)
         target = target if shrinks else jnp.maximum(target, 0)
         going = guess.rescale & stands & (jnp.abs(target - growth) > CLOSE_ENOUGH) & (power > 0.1)
-        found = x, stands, target, growth, use
+        found = here, target, growth, use
         if second:
             # Back halfway to the last sizes that stood, or else up.
             retry = jnp.where(stood, (growth + last_growth) / 2, growth + RESCUE)
-            found = select(
-                stands, found, (select(stood, last, x), stood, retry, last_growth, last_use)
-            )
+            found = select(stands, found, (select(stood, last, here), retry, last_growth, last_use))
             going |= guess.rescale & ~stands
         return *found, jnp.where(going, count + 1, most)
 
     zero: Float[Array, ""] = jnp.zeros(())
     first_power = 1 if layout.structure.wiring.sizing is None else 3
-    start = (Point(guess.a, layout.example().u), jnp.array(False), zero, zero, zero, jnp.int32(0))
-    return lax.while_loop(lambda carry: carry[5] < most, analyse, start)[:2]
+    x = Point(guess.a, layout.example().u)
+    blank = Analysed(
+        x, jnp.array(False), [jnp.zeros(family.count(x)) for family in _scaling(program)]
+    )
+    start = (blank, zero, zero, zero, jnp.int32(0))
+    end: Analysed = lax.while_loop(lambda carry: carry[4] < most, analyse, start)[0]
+    return end

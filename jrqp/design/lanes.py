@@ -7,6 +7,7 @@ all cores. On an accelerator, a chunk is one wide `vmap`.
 import dataclasses
 from collections import Counter
 from functools import partial
+from operator import itemgetter
 from queue import SimpleQueue
 from typing import Any, NamedTuple, cast
 
@@ -20,6 +21,7 @@ from jaxtyping import Array, Int
 from jrqp.arrays import ravel, unravel
 from jrqp.compiling.executable import Executable, default_device
 from jrqp.compiling.kernel.loops import put
+from jrqp.compiling.mapped import keeping_apart
 from jrqp.compiling.program import Static, compiled
 from jrqp.design import plans
 from jrqp.design.driven import Job, stacked
@@ -29,7 +31,7 @@ from jrqp.design.problem import Task
 from jrqp.design.result import Design
 from jrqp.design.traced import SEARCH_RESULT, Recipe, solve
 from jrqp.design.variables import variables_of
-from jrqp.design.verdict import with_fused_derivative
+from jrqp.design.verdict import with_derivative_as_kernel
 from jrqp.design.workers import in_parallel
 from jrqp.errors import note
 from jrqp.linalg.threads import cores
@@ -38,6 +40,9 @@ from jrqp.mechanics.counts import seconds_to_solve
 from jrqp.model.model import Model, fit, with_leaves
 from jrqp.sqp.functions import Point
 from jrqp.sqp.state import Options
+
+# While better code compiles, each core takes this many lanes before that is looked for again.
+LANES_MEANWHILE = 32
 
 _lanes_so_far: Counter[Any] = Counter()
 
@@ -124,11 +129,33 @@ def _sharded(
 def solve_concrete(job: Job, lanes: Lanes, plan: Plan) -> Design:
     """The batch on every core or device. Nothing may be traced, and the leaves are NumPy's."""
     lanes, layout = jax.tree.map(np.asarray, lanes), job.exact.wired
+    is_first = not _lanes_so_far[layout]
     _lanes_so_far[layout] += lanes.size * job.settings.starts
     seconds = _lanes_so_far[layout] * seconds_to_solve(job.counts)
     repays = _lanes_so_far[layout] >= plans.SPECIALISE_FROM or seconds > plans.SPECIALISE_SECONDS
-    designs = _in_chunks(job, lanes, plan) if repays or plan.name == "vmap" else _driven(job, lanes)
+    if plan.name == "vmap" or (repays and is_first):
+        designs = _in_chunks(job, lanes, plan)
+    else:
+        designs = _switching(job, lanes, plan) if repays else _driven(job, lanes)
     return dataclasses.replace(designs, _outline=job.outline)
+
+
+def _switching(job: Job, lanes: Lanes, plan: Plan) -> Design:
+    """On the shared code of earlier batches, until specialised code has been made in the background."""
+    task, recipe = dataclasses.replace(job.task, structure=job.exact), Recipe.of(job.settings)
+    chunk = jax.tree.map(lambda x: jax.ShapeDtypeStruct((plan.chunk, *x.shape[1:]), x.dtype), lanes)
+    device = jax.local_devices(backend=default_device().platform)[0]
+    program = _looped.like(task, chunk, job.settings.options, recipe, np.int32(0), device=device)
+    program.improve()
+    parts, done = list[Design](), 0
+    while done < lanes.size:
+        is_ready = program.is_optimised
+        span = slice(done, done := lanes.size if is_ready else done + LANES_MEANWHILE * cores())
+        some = jax.tree.map(itemgetter(span), lanes)
+        found = _in_chunks(job, some, plan) if is_ready else _driven(job, some)
+        parts.append(dataclasses.replace(found, _outline=job.outline))
+    designs: Design = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+    return designs
 
 
 def _driven(job: Job, lanes: Lanes) -> Design:
@@ -240,7 +267,8 @@ def with_derivatives(task: Task, fields: dict[str, Any], found: Design, tol: Any
         layout, sizing = Layout(fixed.structure), fixed.structure.wiring.sizing
         at = Point(variables_of(design, sizing and sizing.sources), layout.example().u)
         u, _ = fixed.program(layout).equations.settle(at)
-        return with_fused_derivative(design, own, u, tol)
+        return with_derivative_as_kernel(design, own, u, tol)
 
-    designs: Design = lax.map(attach, (fields, found))
+    with keeping_apart(None):  # stages cannot reach into this loop
+        designs: Design = lax.map(attach, (fields, found))
     return designs

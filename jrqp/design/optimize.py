@@ -8,7 +8,8 @@ import jax
 
 from jrqp.autodiff import is_traced
 from jrqp.compiling.program import values_known
-from jrqp.design.cautions import checked
+from jrqp.design.analysis import prepare_analysis
+from jrqp.design.cautions import analyses_design, checked
 from jrqp.design.driven import Job, solve_one
 from jrqp.design.outline import Outline
 from jrqp.design.problem import Task, UserFunction
@@ -107,10 +108,14 @@ def search(
         outline = Outline(model._topology, spans_of(task.structure))
         return dataclasses.replace(design, _outline=outline)
 
+    def meanwhile() -> None:
+        if analyses_design(model) and not is_traced(job.task):
+            prepare_analysis(model)
+
     with ExitStack() as stack:
         if settings.starts > 1:
             count = stack.enter_context(counting("starts", verbose, progress))
-            design = solve_one(job, warm, progress=count)
+            design = solve_one(job, warm, progress=count, meanwhile=meanwhile)
         else:
             printer = stack.enter_context(
                 reporting(verbose, "objective" if objective else "weight")
@@ -122,5 +127,7 @@ def search(
                 if progress:
                     progress(step, int(settings.options.max_iterations))
 
-            design = solve_one(job, warm, show if printer or progress else None)
+            design = solve_one(
+                job, warm, show if printer or progress else None, meanwhile=meanwhile
+            )
     return design if is_traced(design) else jax.device_put(design)

@@ -10,11 +10,11 @@ from jax.ad_checkpoint import checkpoint_name
 from jrqp.compiling.kernel.fuse import as_kernel
 from jrqp.compiling.program import Static, compiled
 from jrqp.design import multistart
-from jrqp.design.first_guess import WarmStart, analysed_start, first_guess, in_range
+from jrqp.design.first_guess import Analysed, WarmStart, analysed, first_guess, in_range
 from jrqp.design.problem import Task
 from jrqp.design.result import Design
 from jrqp.design.settings import Settings
-from jrqp.design.verdict import check, conclude, with_derivative, with_fused_derivative
+from jrqp.design.verdict import check, conclude, with_derivative, with_derivative_as_kernel
 from jrqp.mechanics.assembly import Layout
 from jrqp.sqp.functions import Point, U
 from jrqp.sqp.iteration import first_state
@@ -53,7 +53,9 @@ def solve(
     fixed, warm = lax.stop_gradient((task, warm))
 
     def search(scatter: multistart.Scatter | None) -> tuple[Design, U]:
-        return as_kernel(lambda: _search(fixed, warm, options, history, scatter), fused)
+        return as_kernel(
+            lambda: _search(fixed, warm, options, history, scatter), fused, structure.bends
+        )
 
     if starts == 1:
         result = search(None)
@@ -63,7 +65,7 @@ def solve(
         lanes, on_cpu = jax.tree.map(jnp.asarray, lanes), jax.default_backend() == "cpu"
         result = multistart.best_of(lax.map(search, lanes) if on_cpu else jax.vmap(search)(lanes))
     found, u = jax.tree.map(lambda leaf: checkpoint_name(leaf, SEARCH_RESULT), result)
-    attach = with_fused_derivative if fused else with_derivative.function
+    attach = with_derivative_as_kernel if fused else with_derivative.function
     return attach(found, task, u, options.tolerance)
 
 
@@ -77,8 +79,8 @@ def _search(
     """One search, judged by a fresh analysis of where it ended; and that analysis' u."""
     layout = Layout(task.structure)
     program, guess = task.program(layout), first_guess(task.structure, warm, scatter)
-    start, _ = analysed_start(layout, program, guess)
+    start = analysed(layout, program, guess).x
     state, record = run(program, first_state(program, start, options, guess.multipliers), history)
     u, stands = program.equations.settle(Point(state.a, layout.example().u))
-    found = check(task, layout, program, Point(state.a, u), stands)
+    found = check(task, layout, program, Analysed.of(program, Point(state.a, u), stands))
     return conclude(state, found, in_range(task.structure), record), found.u

@@ -11,6 +11,7 @@ from jrqp.arrays import namespace, worst
 from jrqp.autodiff import block_derivative_unless, nan_derivative_unless
 from jrqp.compiling.differentiable import with_fused_derivatives
 from jrqp.compiling.program import compiled
+from jrqp.design.first_guess import Analysed
 from jrqp.design.problem import Task
 from jrqp.design.result import Design
 from jrqp.design.variables import variables_of
@@ -55,12 +56,13 @@ def worst_limit(values: Float[Array, "limits"]) -> tuple[Scalar, Int[Array, ""]]
     return jnp.maximum(values[row], 0), row
 
 
-def check(task: Task, layout: Layout, program: Program, x: Point, stands: Any) -> Check:
+def check(task: Task, layout: Layout, program: Program, analysed: Analysed) -> Check:
     """Judge a point at which the equations were just solved."""
-    stands &= stays_in_plane(layout, x)
-    x = Point(x.a, jnp.where(stands, x.u, jnp.nan))
-    figures = _figures(task, layout, program, x)
-    return Check(x.u, stands, *worst_limit(program.limits.value(x)), figures)
+    stands = analysed.stands & stays_in_plane(layout, analysed.x)
+    x = Point(analysed.x.a, jnp.where(stands, analysed.x.u, jnp.nan))
+    rows = [jnp.where(stands, own, jnp.nan) for own in analysed.rows]
+    rows = Analysed(x, stands, rows).all_rows(program)
+    return Check(x.u, stands, *worst_limit(rows), _figures(task, layout, program, x))
 
 
 def conclude(state: State, found: Check, in_range: Any, history: History | None) -> Design:
@@ -98,7 +100,7 @@ def with_derivative(found: Design, task: Task, u: U, tol: Scalar) -> Design:
     return nan_derivative_unless(ok, design, task)
 
 
-def with_fused_derivative(found: Design, task: Task, u: U, tol: Scalar) -> Design:
+def with_derivative_as_kernel(found: Design, task: Task, u: U, tol: Scalar) -> Design:
     """`with_derivative`, as one kernel for a model that is small enough."""
     return with_fused_derivatives(with_derivative.function, found, task, u, tol)
 

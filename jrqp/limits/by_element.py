@@ -12,6 +12,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.arrays import divided, take, where_present
+from jrqp.compiling.mapped import WIDE
 from jrqp.elements import Element
 from jrqp.limits.family import LimitName, Rows, Span
 from jrqp.limits.local import LocalLimits
@@ -247,7 +248,7 @@ class StrengthLimits(ElementLimits):
         )
         super().__init__(layout, span, checks)
 
-    def _by_situation(self, function: Callable[..., T], x: Point) -> T:
+    def _by_situation(self, function: Callable[..., T], x: Point, **options: Any) -> T:
         part, u = self.members(x), x.u.reshape(self.layout.u_shape)
         found = part.in_situations(
             function,
@@ -256,6 +257,7 @@ class StrengthLimits(ElementLimits):
             self.layout.structure.form.strength,
             self.rule,
             order=self._order(function),
+            **options,
         )
         real: T = jax.tree.map(lambda leaf: part.real(leaf, axis=1), found)
         return real
@@ -269,7 +271,7 @@ class StrengthLimits(ElementLimits):
 
     def usage(self, x: Point) -> Usage:
         """Use over allowed, for all."""
-        return self._by_situation(_usage, x).transpose(2, 0, 1, 3)
+        return self._by_situation(_usage, x, width=WIDE).transpose(2, 0, 1, 3)
 
     def rows(self, x: Point) -> Rows:
         """The values of the limits."""

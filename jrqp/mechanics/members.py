@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.arrays import take
-from jrqp.compiling.mapped import mapped
+from jrqp.compiling.mapped import WIDE, mapped
 from jrqp.elements.bar import BAR
 from jrqp.elements.base import SEEN, Element, with_fields
 from jrqp.elements.beam import BEAM
@@ -70,7 +70,9 @@ class Members:
         geometry = None
         if self.kind.geometry is not None:
             arguments = self.physics, points
-            geometry = mapped(Physics.geometry, arguments, ("", "e"), "e", self.kind is SHELL)
+            geometry = mapped(
+                Physics.geometry, arguments, ("", "e"), "e", self.kind is SHELL, width=WIDE
+            )
         (numbers, loads), own = self._declared(), self.physics.nodal_shape[1]
         numbers |= {
             "_released": wiring.released,
@@ -262,7 +264,7 @@ class Members:
 
     def forces(self, a: Array, u: Float[Array, "states unknowns"]) -> Local:
         """Each element's share of K u - p in each state."""
-        forces: Local = self.in_states(Physics.forces, a, u)
+        forces: Local = self.in_states(Physics.forces, a, u, width=WIDE)
         return forces
 
     def stress_table(self) -> Float[Array, "unknowns elements"] | None:

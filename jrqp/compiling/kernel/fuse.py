@@ -20,21 +20,23 @@ from jaxtyping import Array, Int
 
 from jrqp.arrays import split
 from jrqp.autodiff import is_traced
+from jrqp.compiling.flat import shapes_of
+from jrqp.compiling.in_turn import in_turn
 from jrqp.compiling.kernel import rewrite
 from jrqp.compiling.kernel.loops import Index, put
-from jrqp.linalg.lane_by_lane import lane_by_lane
 
 T = TypeVar("T")
 
 MARK = "xla_cpu_small_call"
 
 
-def as_kernel(function: Callable[[], T], wanted: bool = True) -> T:
+def as_kernel(function: Callable[[], T], wanted: bool = True, always_in_turn: bool = False) -> T:
     """`function()`, as one kernel if that is `wanted`, it is small, and it runs on a CPU.
 
-    It cannot be differentiated. Under `vmap`, the CPU runs the kernel for one lane after another.
+    It cannot be differentiated. Under `vmap`, the CPU runs the kernel for one lane after another; and
+    with `always_in_turn`, a function that is no kernel too.
     """
-    if not (wanted and _allowed()):
+    if not (wanted and (always_in_turn or _allowed())):
         return function()
     closed, shapes = jax.make_jaxpr(function, return_shape=True)()
     closed = rewrite.pruned(closed)
@@ -52,8 +54,11 @@ def as_kernel(function: Callable[[], T], wanted: bool = True) -> T:
     def fused(*inputs: Array) -> list[Array]:
         return _marked_call(lambda *inputs: rewrite.evaluate(program(inputs)), inputs)
 
-    run = lane_by_lane(plain, on_cpu=fused) if traced and rewrite.fits(jaxpr) else plain
-    results = run(*(closed.consts[place] for place in traced))
+    inputs, fits = [closed.consts[place] for place in traced], rewrite.fits(jaxpr) and _allowed()
+    if traced and not jaxpr.effects and (fits or always_in_turn):
+        results = in_turn(fused if fits else plain, plain, shapes_of(closed.out_avals), *inputs)
+    else:
+        results = plain(*inputs)
     tree: T = jax.tree.unflatten(jax.tree.structure(shapes), results)
     return tree
 
