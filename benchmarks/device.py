@@ -14,7 +14,7 @@ import numpy as np
 import jrqp
 from benchmarks.speed import timed
 from benchmarks.variants import varied_batch
-from jrqp.design import lanes as batches
+from jrqp.design.batches import lanes as batches
 
 MODELS = {"truss72": 4096, "portal": 256, "truss72-frequency": 256}
 # Optima are flat, so their weights agree far better than their derivatives do.

@@ -16,7 +16,8 @@ from benchmarks.fair import keep_to_one_core
 from benchmarks.speed import peak_gigabytes, timed
 from benchmarks.truss import gallery_document
 from jrqp.model.chosen import with_properties
-from jrqp.sections.tables import aisc, matching
+from jrqp.model.model import topology_of
+from jrqp.sections.profiles import aisc, matching
 
 
 def once_compiled(model: jrqp.Model, rounds: int = 1) -> tuple[float, jrqp.Design]:
@@ -159,7 +160,7 @@ def enumeration() -> None:
 def anneal(model: jrqp.Model, analyses: int, seed: int = 0) -> float:
     """Simulated annealing on jrqp's compiled analysis, with moves among sections of a similar area."""
     random, evaluate = np.random.default_rng(seed), _judge_one
-    tables = [model._topology.choices[group].values for group in model.groups]
+    tables = [topology_of(model).choices[group].values for group in model.groups]
     sizes, best, energy = np.array([len(table) for table in tables]), np.inf, np.inf
     here = trial = sizes // 2
     for temperature in np.geomspace(0.03, 3e-4, analyses):

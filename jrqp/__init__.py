@@ -11,12 +11,12 @@ record_imports()
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from jrqp.design.analysis import Analysis, analyze
-    from jrqp.design.batch import optimize_batch
-    from jrqp.design.many import optimize_many
-    from jrqp.design.optimize import optimize
-    from jrqp.design.problem import as_problem
+    from jrqp.design.analysing.analysis import Analysis, analyze
+    from jrqp.design.batches.batch import optimize_batch
+    from jrqp.design.batches.many import optimize_many
     from jrqp.design.result import Design, Optima
+    from jrqp.design.solving.optimize import optimize
+    from jrqp.design.solving.problem import as_problem
     from jrqp.design.tune import Tuning, tune
     from jrqp.elements import Element, ElementType
     from jrqp.errors import ModelError, ModelWarning
@@ -43,9 +43,9 @@ __all__ = [
 
 # Names are imported on first use, so that `jrqp --help` does not wait for JAX.
 _HOMES = {
-    "design.batch": ("optimize_batch",),
-    "design.optimize": ("optimize",),
-    "design.many": ("optimize_many",),
+    "design.batches.batch": ("optimize_batch",),
+    "design.solving.optimize": ("optimize",),
+    "design.batches.many": ("optimize_many",),
     "design.tune": ("Tuning", "tune"),
     "design.result": ("Design", "Optima"),
     "errors": ("ModelError", "ModelWarning"),
@@ -60,10 +60,10 @@ _HOMES = {
     "sqp.solution": ("History", "Solution"),
     "sqp.state": ("State",),
     "status": ("Status",),
-    "design.analysis": ("Analysis", "analyze"),
+    "design.analysing.analysis": ("Analysis", "analyze"),
     "elements": ("Element", "ElementType"),
     "model.model": ("Model",),
-    "design.problem": ("as_problem",),
+    "design.solving.problem": ("as_problem",),
     "mechanics.response": ("Response",),
 }
 

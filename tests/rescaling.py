@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jrqp.formats.unbuild import to_document
-from jrqp.formats.units import alternatives
+from jrqp.formats.document.unbuild import to_document
+from jrqp.formats.sheets.units import alternatives
 from jrqp.keys.lookup import BY_LEAF
 from jrqp.model.model import leaves_of, with_leaves
 from tests.helpers import load_quietly

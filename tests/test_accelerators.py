@@ -11,7 +11,7 @@ import jrqp
 from benchmarks.variants import varied_loads
 from jrqp import narrowing
 from jrqp.arrays import worst
-from jrqp.design import lanes, plans
+from jrqp.design.batches import lanes, plans
 from jrqp.linalg import lapack
 from jrqp.sqp.newton import make_definite
 

@@ -14,7 +14,7 @@ from benchmarks.models import roof
 from benchmarks.truss import Truss, gallery_document
 from benchmarks.variants import varied_loads
 from jrqp import Status
-from jrqp.design import plans
+from jrqp.design.batches import plans
 from tests.helpers import bracket, no_compiling, truss
 
 

@@ -160,7 +160,7 @@ def test_an_element_that_closes_over_a_traced_value_is_refused():
 
 
 def test_reported_costs_match_relaxing_each_limit():
-    from jrqp.design.summary import governing
+    from jrqp.design.wording.summary import governing
 
     model = jrqp.load("truss72")
     design = jrqp.optimize(model)

@@ -16,7 +16,9 @@ from hypothesis import strategies as st
 import jrqp
 from benchmarks.truss import gallery_document
 from jrqp import ModelError, ModelWarning, gallery
-from jrqp.formats import cells, io, schema
+from jrqp.formats import io
+from jrqp.formats.checks import schema
+from jrqp.formats.sheets import cells
 from tests.helpers import ROOT, SAMPLES, assert_same_model, bracket, command, load_quietly
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import jrqp
 from benchmarks.truss import gallery_document
 from jrqp import Status
-from jrqp.design import driven
+from jrqp.design.solving import driven
 from jrqp.mechanics.counts import exact_counts
 from jrqp.sqp import bfgs, line_search, newton, screening, step_control, subproblem
 from jrqp.sqp.functions import Point
@@ -59,7 +59,7 @@ def test_jacobians_match_finite_differences(name):
 def test_reduced_step_solves_the_full_kkt_system(name):
     model, random = jrqp.load(name), np.random.default_rng(2)
     x = off_equilibrium(model)
-    program = pose(jrqp.as_problem(model), x, model).program()
+    program = pose(jrqp.as_problem(model), x, model).nlp()
     n, size, m = x.a.size, x.u.size, program.limits.count(x)
     mu, eta, rows = random.normal(size=size) * 1e-3, random.random(m), np.array([0, 3, 7])
 

@@ -12,13 +12,13 @@ import scipy.optimize
 import jrqp
 from benchmarks.variants import vibrating_variant
 from jrqp import ModelWarning, Status
-from jrqp.design.verdict import worst_limit
+from jrqp.design.solving.conclusion import worst_limit
 from jrqp.linalg import eigensolver
 from jrqp.linalg.assembled import Assembled
 from jrqp.linalg.parts import Parts
 from jrqp.linalg.pencil import Pencil
 from jrqp.linalg.shifted import Shifted
-from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.structure import Structure
 from tests.helpers import ROOT, command, load_quietly
 from tests.mixed_models import mixed_model
@@ -92,7 +92,7 @@ def test_masses_that_links_spread_beyond_the_band_are_counted():
 
     def pencil():
         a = jnp.array([0.18, 0.16])
-        return Eigenproblem(3).pencil(Layout(Structure.of(model)).assembly(a), a)
+        return Eigenproblem(3).pencil(Assembly(Structure.of(model)).at(a), a)
 
     identity = jnp.eye(model._topology.size)
     matrices = jax.jit(lambda: ((found := pencil()).other.times(identity), found.stiff(identity)))()

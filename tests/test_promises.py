@@ -16,7 +16,7 @@ import typer
 
 import jrqp
 from jrqp.cli import app
-from jrqp.keys.table import markdown
+from jrqp.keys.manual import markdown
 from tests.helpers import ROOT, SAMPLES, assert_same_model, command, load_quietly
 
 
@@ -121,8 +121,8 @@ def test_a_stored_sweep_resumes(tmp_path):
 
 
 LAYERS = (
-    "linalg",
     "compiling",
+    "linalg",
     "qp",
     "sqp",
     "keys",

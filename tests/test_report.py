@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import jrqp
-from jrqp.design.table import Exact, Share, shown, unit_of
+from jrqp.design.wording.table import Exact, Share, shown, unit_of
 from tests.helpers import SAMPLES, assert_same_model, bracket, command, load_quietly
 
 MARKUP, FORMULA = "</script><script>alert(1)</script>", "=1+1"

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 import jrqp
 from jrqp import Element, ModelError, ModelWarning
-from jrqp.design.cautions import cautions
+from jrqp.design.analysing.cautions import cautions
 from jrqp.elements import BUILT_IN
 from tests import meshes
 from tests.helpers import central_difference, load_quietly

@@ -42,7 +42,7 @@ def test_a_patched_element_neither_takes_nor_leaves_stored_code():
 
 
 PATCHES = """
-import importlib, jrqp.elements.bar as bar, jrqp.mechanics.physics as physics
+import importlib, jrqp.elements.bar as bar, jrqp.mechanics.formulation as physics
 from unittest import mock
 from jrqp.loaded import code_digest
 first = code_digest()
@@ -58,7 +58,7 @@ for patch in (
 code, bar.volume.__code__ = bar.volume.__code__, bar.euler_stress.__code__
 assert code_digest() is None
 bar.volume.__code__ = code
-import jrqp.design.optimize
+import jrqp.design.solving.optimize
 assert code_digest() == first
 importlib.reload(bar)
 assert code_digest() is None

@@ -21,7 +21,7 @@ from examples import steel_schedule
 from jrqp import ModelError, ModelWarning, Status
 from jrqp.codes.aisc360 import aisc360, strengths
 from jrqp.codes.member import Forces, Lengths, Material
-from jrqp.sections.tables import PROPERTIES, aisc
+from jrqp.sections.profiles import PROPERTIES, aisc
 from tests.helpers import assert_same_model, bracket, command, with_idle_post
 
 A992, TABLE = Material(29000.0, 50.0), aisc()

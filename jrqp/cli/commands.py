@@ -14,22 +14,23 @@ import numpy as np
 from jrqp.cli.modes import analyze_modes
 from jrqp.cli.outputs import Outputs
 from jrqp.cli.overrides import Overrides
-from jrqp.design import summary
-from jrqp.design.analysis import failure_of
-from jrqp.design.cautions import cautions_on
-from jrqp.design.driven import Job, solve_one
-from jrqp.design.optimize import search
+from jrqp.design.analysing.analysis import failure_of
+from jrqp.design.analysing.cautions import cautions_on
 from jrqp.design.result import Design
-from jrqp.design.settings import check_optimizable, read_settings
-from jrqp.design.table import Table, heading
+from jrqp.design.solving.driven import Job, solve_one
+from jrqp.design.solving.optimize import search
+from jrqp.design.solving.settings import check_optimizable, read_settings
+from jrqp.design.wording import summary
+from jrqp.design.wording.table import Table, heading
 from jrqp.elements import BUILT_IN
 from jrqp.errors import ModelError, note, printable, recorded_notes
 from jrqp.formats import io
+from jrqp.formats.document.source import Source
 from jrqp.formats.files import refuse_overwriting
-from jrqp.formats.source import Source
 from jrqp.model.chosen import is_discrete
-from jrqp.model.model import Model
-from jrqp.report import data, tables
+from jrqp.model.model import Model, topology_of
+from jrqp.report import data
+from jrqp.report import listings as tables
 from jrqp.report.results import Results
 from jrqp.sqp.progress import counting, saying_compiling, step_printer
 from jrqp.status import Status
@@ -60,7 +61,9 @@ def optimize(
         print(printable(model.title), end="\n\n", flush=True)
     design, results = _solve(model, options, as_json, verbose), None
     # A truss is solved sooner than the analysis for its schedule would compile.
-    truss = {*model._topology.kinds.values()} == {BUILT_IN["bar"]} and not model._topology.codes
+    truss = {*topology_of(model).kinds.values()} == {BUILT_IN["bar"]} and not topology_of(
+        model
+    ).codes
     if np.isfinite(design.weight):
         if outputs.need_results or not (as_json or truss):
             results = Results.of(model, design)

@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from jrqp.errors import ModelError, note
-from jrqp.formats.source import ModeRange
-from jrqp.model.model import Model
+from jrqp.formats.document.source import ModeRange
+from jrqp.model.model import Model, topology_of
 from jrqp.report.results import Results
 
 FIRST_TRY = 8
@@ -14,7 +14,7 @@ FIRST_TRY = 8
 
 def analyze_modes(model: Model, wanted: ModeRange | None, flag: int | None) -> Results:
     """A deck may ask for more modes than there are, but the `flag` may not."""
-    most = model._topology.most_modes
+    most = topology_of(model).most_modes
     if flag is not None and flag > most:
         raise ModelError(f"modes: the structure has only {most} modes, not {flag}")
     if wanted is None and flag is None:

@@ -9,9 +9,9 @@ import jax
 from jrqp.design.result import Design
 from jrqp.errors import ModelError
 from jrqp.formats import io
+from jrqp.formats.document.source import Source
+from jrqp.formats.document.unbuild import with_design
 from jrqp.formats.files import refuse_overwriting, write_text
-from jrqp.formats.source import Source
-from jrqp.formats.unbuild import with_design
 from jrqp.report.results import Results
 
 _OF_RESULTS = (".xlsx", ".vtu")

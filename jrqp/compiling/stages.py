@@ -3,7 +3,10 @@
 Values are numbered, and kept in one dict. A loop or a branch is a stage only if it has a `mapped` function in it.
 """
 
+import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +16,7 @@ from jaxtyping import ArrayLike, PyTree
 from jrqp.compiling.flat import Shapes
 from jrqp.compiling.graph import Value
 from jrqp.compiling.mapped import Grid
+from jrqp.threads import cores
 
 Values = dict[Value, ArrayLike]
 Codes = Sequence[Callable[..., PyTree]]
@@ -44,17 +48,30 @@ class Map(NamedTuple):
         (lengths, axes, width), arguments = self.grid, [np.asarray(values[x]) for x in self.inputs]
         spread = np.expand_dims(arguments[0], [a for a in range(len(lengths)) if a not in axes[0]])
         needed = np.argwhere(np.broadcast_to(spread, lengths))
-        calls = []
-        for first in range(0, len(needed), width or 1):
+        wholes, x64 = (
+            [np.zeros(lengths + shape, dtype) for shape, dtype in self.shapes],
+            jax.enable_x64.value,
+        )
+
+        def call(first: int) -> None:
             at = needed.take(range(first, first + width) if width else first, axis=0, mode="clip").T
             places = {own: tuple(at[axis] for axis in own) for own in set(axes)}
             items = (argument[places[own]] for argument, own in zip(arguments, axes, strict=True))
-            calls.append((tuple(at), jax.tree.leaves(codes[self.code](*items))))
-        wholes = [np.zeros(lengths + shape, dtype) for shape, dtype in self.shapes]
-        for where, results in calls:
+            with jax.enable_x64(x64):  # it may have been set for one thread
+                results = jax.tree.leaves(codes[self.code](*items))
             for whole, result in zip(wholes, results, strict=True):
-                whole[where] = result
+                whole[tuple(at)] = result
+
+        firsts = range(0, len(needed), width or 1)
+        shared_out = len(firsts) > 1 and threading.current_thread() is threading.main_thread()
+        list((_helpers().map if shared_out else map)(call, firsts))
         _assign(values, self.outputs, wholes)
+
+
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    """For the main thread. Where others solve, as in a batch, the cores are busy already."""
+    return ThreadPoolExecutor(cores(), "jrqp-items")
 
 
 class Block(NamedTuple):

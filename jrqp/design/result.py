@@ -6,8 +6,8 @@ from typing import Any
 import jax
 from jaxtyping import Array, Bool, Float, Int
 
-from jrqp.design import summary
 from jrqp.design.outline import Outline
+from jrqp.design.wording import summary
 from jrqp.sqp.solution import History
 from jrqp.sqp.state import has_status
 from jrqp.status import Status

@@ -14,8 +14,8 @@ from jrqp.arrays import select, to_floats
 from jrqp.autodiff import is_traced
 from jrqp.compiling.capture import Captured, capture, recaptured
 from jrqp.compiling.program import compiled, values_known
-from jrqp.design.optimize import optimize
 from jrqp.design.result import Design
+from jrqp.design.solving.optimize import optimize
 from jrqp.model.model import Model
 from jrqp.precision import as_float
 from jrqp.sqp.state import check_count

@@ -10,7 +10,7 @@ from jrqp.arrays import namespace, to_floats
 from jrqp.design.result import Design
 from jrqp.errors import ModelError, list_names, suggest
 from jrqp.model.chosen import places_of, with_properties
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 from jrqp.sqp.functions import A
 
 ByName = ArrayLike | list[float] | Mapping[str, float]
@@ -28,7 +28,7 @@ def variables_of(design: Design, sources: Any) -> A:
 
 def sources_of(model: Model) -> Any:
     """For each sizing variable, its place among the groups and then the dimensions; None if all are plain."""
-    return None if (sizing := model._topology.sizing) is None else sizing.sources
+    return None if (sizing := topology_of(model).sizing) is None else sizing.sources
 
 
 def read_variables(
@@ -47,7 +47,7 @@ def read_variables(
                 f"the design has sizes of shape {sizes.sizes.shape}, but the model has {len(model.groups)} groups"
             )
         return variables_of(sizes, sources)
-    shaped = [g for g, name in zip(model.groups, model._topology.shape_of, strict=True) if name]
+    shaped = [g for g, name in zip(model.groups, topology_of(model).shape_of, strict=True) if name]
     if isinstance(sizes, Mapping):
         unset = {group: 0.0 for group in shaped if group not in map(str, sizes)}
         sizes, shaped = {**unset, **sizes}, [group for group in shaped if group not in unset]
@@ -73,7 +73,7 @@ def with_sections(
     model: Model, sizes: ByName | Design | None, sections: Sections | None
 ) -> tuple[Model, Sections | None]:
     """The model with the sections that a design or `sections` takes from tables, and the other `sections`."""
-    topology = model._topology
+    topology = topology_of(model)
     if not topology.choices:
         return model, sections
     if isinstance(sizes, Design) and sizes.dimensions.shape == model.dimensions.shape:
@@ -96,7 +96,7 @@ def _start(start: Any, lower: Any) -> Any:
 
 def _dimensions(model: Model, sections: Sections) -> Float[Array, "dimensions"]:
     topology, known = (
-        model._topology,
+        topology_of(model),
         {name: place for place, name in enumerate(model.dimension_names)},
     )
     given = {}

@@ -10,13 +10,13 @@ from jrqp.codes import CODES
 from jrqp.codes.member import Code, Ratios
 from jrqp.elements import BUILT_IN, ElementType
 from jrqp.errors import ModelError, suggest
-from jrqp.formats.build import build_model
+from jrqp.formats.checks.schema import validate
+from jrqp.formats.document.build import build_model
+from jrqp.formats.document.section_choices import read_table_files
+from jrqp.formats.document.source import Source
+from jrqp.formats.document.unbuild import to_document
 from jrqp.formats.files import reporting
 from jrqp.formats.json_file import read_json, write_json
-from jrqp.formats.schema import validate
-from jrqp.formats.source import Source
-from jrqp.formats.tables import read_table_files
-from jrqp.formats.unbuild import to_document
 from jrqp.keys.lookup import Document
 from jrqp.mechanics.codes import read_codes
 from jrqp.mechanics.kinds import read_kinds
@@ -107,7 +107,7 @@ def write(document: Document, path: Path) -> None:
     check_writable(path)
     if path.suffix.lower() == ".json":
         return write_json(document, path)
-    from jrqp.formats.spreadsheet import write_spreadsheet
+    from jrqp.formats.sheets.spreadsheet import write_spreadsheet
 
     write_spreadsheet(document, path)
 
@@ -128,7 +128,7 @@ def _read_path(path: Path) -> Source:
     # The other readers are imported on demand, so that JSON does not wait for them.
     suffix = path.suffix.lower()
     if path.is_dir() or suffix in (".xlsx", ".xlsm"):
-        from jrqp.formats.spreadsheet import read_spreadsheet
+        from jrqp.formats.sheets.spreadsheet import read_spreadsheet
 
         return read_spreadsheet(path)
     if suffix in NASTRAN_SUFFIXES:

@@ -16,10 +16,10 @@ from jrqp.limits.by_element import StrengthLimits
 from jrqp.limits.family import LimitName, Rows, Span
 from jrqp.limits.mixtures import binding_modes
 from jrqp.limits.spectral import SpectralLimits
-from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.demands import own_length
+from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.modes import Eigenproblem
-from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.structure import Structure
 from jrqp.model.topology import Topology
 from jrqp.precision import reciprocal
@@ -33,21 +33,21 @@ class BucklingLimits(SpectralLimits):
 
     scales_start = True
 
-    def __init__(self, layout: Layout, span: Span) -> None:
-        problems = Eigenproblem(situation=jnp.array(layout.structure.form.buckled, np.int32))
-        super().__init__(layout, span, problems, np.zeros(span.block, int))
+    def __init__(self, assembly: Assembly, span: Span) -> None:
+        problems = Eigenproblem(situation=jnp.array(assembly.structure.setup.buckled, np.int32))
+        super().__init__(assembly, span, problems, np.zeros(span.block, int))
 
     @classmethod
     def spans(cls, structure: Structure) -> Iterator[Span]:
         """One run, by situation."""
         if structure.numbers.min_buckling is not None:
-            form = structure.form
-            rows = len(binding_modes(form.buckling_modes, "min"))
-            yield Span(cls, (len(form.buckled), rows), form.buckling_modes)
+            setup = structure.setup
+            rows = len(binding_modes(setup.buckling_modes, "min"))
+            yield Span(cls, (len(setup.buckled), rows), setup.buckling_modes)
 
     def limit(self, kappa: Float[Array, "modes+mixtures"]) -> Rows:
         """κ is one over the factor."""
-        rows: Rows = kappa * self.layout.numbers.min_buckling - 1
+        rows: Rows = kappa * self.assembly.numbers.min_buckling - 1
         return rows
 
     @staticmethod
@@ -68,19 +68,19 @@ class EulerLimits(StrengthLimits):
             kind = structure.kind(block)
             asked = structure.numbers.euler is not None and (kind.rotations or structure.sections)
             if isinstance(kind, MemberType) and (
-                asked or (kind.rotations and structure.form.second)
+                asked or (kind.rotations and structure.setup.second)
             ):
                 sides = ("strong-axis buckling", "weak-axis buckling")
                 yield Span(
-                    cls, (2, len(structure.form.strength), len(wiring.nodes), 1), block, sides
+                    cls, (2, len(structure.setup.strength), len(wiring.nodes), 1), block, sides
                 )
 
     @staticmethod
     def usage_of(
-        physics: Physics, size: Array, u: Array, element: Element, *extra: Any
+        formulation: Formulation, size: Array, u: Array, element: Element, *extra: Any
     ) -> Float[Array, "sides points"]:
         """Also about the weak axis of a plane frame, if `euler` is given."""
-        kind, section = physics.kind, element._section
+        kind, section = formulation.kind, element._section
         usage = jnp.zeros(2)
         if element.euler is not None:
             length = element.euler * own_length(element)

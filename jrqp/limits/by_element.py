@@ -16,9 +16,9 @@ from jrqp.compiling.mapped import WIDE
 from jrqp.elements import Element
 from jrqp.limits.family import LimitName, Rows, Span
 from jrqp.limits.local import LocalLimits
-from jrqp.mechanics.assembly import Layout
-from jrqp.mechanics.members import Members
-from jrqp.mechanics.physics import Flat, Physics, Slots
+from jrqp.mechanics.assembly import Assembly
+from jrqp.mechanics.block import ElementBlock
+from jrqp.mechanics.formulation import Flat, Formulation, Slots
 from jrqp.mechanics.readings import Hessians, Slopes
 from jrqp.mechanics.wiring import index_array
 from jrqp.model.topology import Topology
@@ -41,40 +41,52 @@ class Checks(NamedTuple):
 
 
 def _usage(
-    physics: Physics, dimensions: Slots, u: Flat, element: Element, rule: tuple, *extra: Array
+    formulation: Formulation,
+    dimensions: Slots,
+    u: Flat,
+    element: Element,
+    rule: tuple,
+    *extra: Array,
 ) -> Array:
     family, options = rule
     usage: Array = family.usage_of(
-        physics, *physics.arguments(dimensions, u, element), *options, *extra
+        formulation, *formulation.arguments(dimensions, u, element), *options, *extra
     )
     return usage
 
 
 def _usage_slopes(
-    physics: Physics, dimensions: Slots, u: Flat, *others: object
+    formulation: Formulation, dimensions: Slots, u: Flat, *others: object
 ) -> tuple[Array, Array]:
     """The usage, and its derivatives in the dimensions and then the displacements."""
 
     def usage(both: Array) -> tuple[Array, Array]:
-        return (physics.call(_usage, *jnp.split(both, [len(dimensions)]), *others),) * 2
+        return (formulation.call(_usage, *jnp.split(both, [len(dimensions)]), *others),) * 2
 
     slopes, values = jax.jacfwd(usage, has_aux=True)(jnp.concatenate([dimensions, u]))
     return values, slopes
 
 
 def _usage_gradient(
-    physics: Physics, dimensions: Slots, u: Flat, element: Element, weights: Array, *others: object
+    formulation: Formulation,
+    dimensions: Slots,
+    u: Flat,
+    element: Element,
+    weights: Array,
+    *others: object,
 ) -> Float[Array, "slots+k"]:
     """That of a weighted sum of the usage."""
     _, pull_back = jax.vjp(
-        lambda *given: physics.call(_usage, *given, element, *others), dimensions, u
+        lambda *given: formulation.call(_usage, *given, element, *others), dimensions, u
     )
     return jnp.concatenate(pull_back(weights))
 
 
-def _usage_hessian(physics: Physics, dimensions: Slots, u: Flat, *others: object) -> Array:
+def _usage_hessian(formulation: Formulation, dimensions: Slots, u: Flat, *others: object) -> Array:
     def gradient(both: Array) -> Array:
-        found: Array = physics.call(_usage_gradient, *jnp.split(both, [len(dimensions)]), *others)
+        found: Array = formulation.call(
+            _usage_gradient, *jnp.split(both, [len(dimensions)]), *others
+        )
         return found
 
     hessian: Array = jax.jacfwd(gradient)(jnp.concatenate([dimensions, u]))
@@ -97,22 +109,24 @@ class ElementLimits(LocalLimits):
     options: tuple = ()
     reads_bending = True
 
-    def __init__(self, layout: Layout, span: Span, checks: Checks) -> None:
-        super().__init__(layout, span)
+    def __init__(self, assembly: Assembly, span: Span, checks: Checks) -> None:
+        super().__init__(assembly, span)
         self.checks = checks
-        wiring, readings = layout.structure.wiring.blocks[span.block], layout.readings
+        wiring, readings = assembly.structure.wiring.blocks[span.block], assembly.readings
         groups = take(index_array(wiring.groups), checks.element)
         unknowns = take(index_array(wiring.unknowns), checks.element)
         self.places = jnp.hstack(
             [
-                take(jnp.asarray(layout.structure.slot_sources()), groups),
+                take(jnp.asarray(assembly.structure.slot_sources()), groups),
                 readings.places(checks.situation[:, None], unknowns),
             ]
         )
 
     @staticmethod
     @abstractmethod
-    def usage_of(physics: Physics, size: Array, u: Array, element: Element, *extra: Any) -> Array:
+    def usage_of(
+        formulation: Formulation, size: Array, u: Array, element: Element, *extra: Any
+    ) -> Array:
         """Use over allowed, from the arguments of the element's own functions."""
 
     @abstractmethod
@@ -139,15 +153,15 @@ class ElementLimits(LocalLimits):
     def _order(self, function: Callable) -> int | None:
         return _ORDERS[function] if self.reads_bending else None
 
-    def members(self, x: Point) -> Members:
+    def blocks(self, x: Point) -> ElementBlock:
         """The block at this shape."""
-        return self.layout.assembly(x.a).members[self.span.block]
+        return self.assembly.at(x.a).blocks[self.span.block]
 
     def picked(self, function: Callable, x: Point, checks: Checks) -> Element:
         """The element of each check, as that function needs it."""
-        part = self.members(x)
-        loads = part.loads_at(x.a, x.u.reshape(self.layout.u_shape), self._order(function))
-        return part.picked(loads, checks.situation, checks.element)
+        block = self.blocks(x)
+        loads = block.loads_at(x.a, x.u.reshape(self.assembly.u_shape), self._order(function))
+        return block.picked(loads, checks.situation, checks.element)
 
     def of_some(
         self,
@@ -160,9 +174,9 @@ class ElementLimits(LocalLimits):
         **options: Any,
     ) -> T:
         """A function like `_usage` for some checks, with zero for padding."""
-        part, given = self.members(x), take(self.layout.readings.at(x), places)
-        given = jnp.split(given, [part.variables.shape[1]], axis=1)
-        found: T = part.each(
+        block, given = self.blocks(x), take(self.assembly.readings.at(x), places)
+        given = jnp.split(given, [block.variables.shape[1]], axis=1)
+        found: T = block.each(
             function,
             *given,
             elements,
@@ -216,50 +230,50 @@ class ElementLimits(LocalLimits):
         self, x: Point, Z: Float[Array, "u a"], chosen: Int[Array, "k"]
     ) -> Float[Array, "k a"]:
         """Each row from its own element's gradient and that element's rows of Z."""
-        layout, slopes = (
-            self.layout,
+        assembly, slopes = (
+            self.assembly,
             Slopes(*self._of_chosen(_usage_gradient, x, *self.check_of(chosen))),
         )
-        rows = slopes.reduced(layout.readings, Z)
-        if layout.fixed:
+        rows = slopes.reduced(assembly.readings, Z)
+        if assembly.is_fixed:
             return rows
-        return rows.at[:, layout.sizing :].add(
-            layout.shape_columns(lambda a: self.rows(Point(a, x.u))[chosen], x.a)
+        return rows.at[:, assembly.sizing :].add(
+            assembly.shape_columns(lambda a: self.rows(Point(a, x.u))[chosen], x.a)
         )
 
     def curvature(self, x: Point, weights: Rows, follow: Float[Array, "u a+1"]) -> Curvature | None:
         """From its `hessians`, unless it has few rows or the shape moves."""
-        if not self.layout.fixed or weights.size <= max(FEW_ROWS, 2 * x.a.size + 16):
+        if not self.assembly.is_fixed or weights.size <= max(FEW_ROWS, 2 * x.a.size + 16):
             return super().curvature(x, weights, follow)
         hessians = self.hessians(x, weights)
-        return hessians and hessians.curvature(self.layout.readings, follow)
+        return hessians and hessians.curvature(self.assembly.readings, follow)
 
 
 class StrengthLimits(ElementLimits):
     """Rows by (side, situation for strength, element, point), whose `usage_of` is (side, point)."""
 
-    def __init__(self, layout: Layout, span: Span) -> None:
-        structure, (_, situations, elements, _) = layout.structure, span.shape
+    def __init__(self, assembly: Assembly, span: Span) -> None:
+        structure, (_, situations, elements, _) = assembly.structure, span.shape
         present = structure.wiring.blocks[span.block].present
         checks = Checks(
-            index_array(np.repeat(structure.form.strength, elements)),
+            index_array(np.repeat(structure.setup.strength, elements)),
             index_array(np.tile(np.arange(elements), situations)),
             None if present is None else jnp.tile(present, situations),
         )
-        super().__init__(layout, span, checks)
+        super().__init__(assembly, span, checks)
 
     def _by_situation(self, function: Callable[..., T], x: Point, **options: Any) -> T:
-        part, u = self.members(x), x.u.reshape(self.layout.u_shape)
-        found = part.in_situations(
+        block, u = self.blocks(x), x.u.reshape(self.assembly.u_shape)
+        found = block.in_situations(
             function,
             x.a,
             u,
-            self.layout.structure.form.strength,
+            self.assembly.structure.setup.strength,
             self.rule,
             order=self._order(function),
             **options,
         )
-        real: T = jax.tree.map(lambda leaf: part.real(leaf, axis=1), found)
+        real: T = jax.tree.map(lambda leaf: block.real(leaf, axis=1), found)
         return real
 
     def of_all(self, function: Callable[..., T], x: Point) -> T:

@@ -7,7 +7,7 @@ from jaxtyping import Array, Float
 
 from jrqp.arrays import take
 from jrqp.limits.family import LimitName, Limits, Rows, Span
-from jrqp.mechanics.assembly import Layout, moved_coordinates
+from jrqp.mechanics.assembly import Assembly, moved_coordinates
 from jrqp.mechanics.counts import moved_elements
 from jrqp.mechanics.structure import Structure
 from jrqp.model.topology import Topology
@@ -52,10 +52,10 @@ class ClearanceLimits(Limits):
 
     scales_start = False
 
-    def __init__(self, layout: Layout, span: Span) -> None:
-        super().__init__(layout, span)
-        self.block = layout.structure.wiring.blocks[span.block]
-        self.at_start = self._clearances(jnp.asarray(layout.numbers.shape_start))
+    def __init__(self, assembly: Assembly, span: Span) -> None:
+        super().__init__(assembly, span)
+        self.block = assembly.structure.wiring.blocks[span.block]
+        self.at_start = self._clearances(jnp.asarray(assembly.numbers.shape_start))
 
     @classmethod
     def spans(cls, structure: Structure) -> Iterator[Span]:
@@ -67,7 +67,7 @@ class ClearanceLimits(Limits):
 
     def rows(self, x: Point) -> Rows:
         """The values of the limits."""
-        rows = LEAST_CLEARANCE - self._clearances(x.a[self.layout.sizing :]) / self.at_start
+        rows = LEAST_CLEARANCE - self._clearances(x.a[self.assembly.sizing :]) / self.at_start
         present = self.block.moved_present
         return (rows if present is None else jnp.where(present[:, None], rows, -1)).ravel()
 
@@ -80,4 +80,4 @@ class ClearanceLimits(Limits):
 
     def _clearances(self, shape: Float[Array, "shapes"]) -> Float[Array, "elements corners"]:
         nodes = take(jnp.asarray(self.block.nodes), self.block.moved)
-        return clearances(take(moved_coordinates(self.layout.structure, shape), nodes))
+        return clearances(take(moved_coordinates(self.assembly.structure, shape), nodes))

@@ -12,10 +12,10 @@ from jrqp.codes.member import Forces
 from jrqp.elements import Element
 from jrqp.limits.by_element import StrengthLimits
 from jrqp.limits.family import Span
-from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.codes import ReadCode
 from jrqp.mechanics.demands import coded_section, forces_of, largest, lengths_of, material_of
-from jrqp.mechanics.physics import Physics
+from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.structure import Structure
 from jrqp.sections.section import Section
 
@@ -38,40 +38,45 @@ class CodeLimits(StrengthLimits):
     Where all sections come from tables nothing need be smooth, and each clause is one row.
     """
 
-    def __init__(self, layout: Layout, span: Span) -> None:
-        super().__init__(layout, span)
-        self.options = (layout.structure.form.smooth,)
+    def __init__(self, assembly: Assembly, span: Span) -> None:
+        super().__init__(assembly, span)
+        self.options = (assembly.structure.setup.smooth,)
 
     @classmethod
     def spans(cls, structure: Structure) -> Iterator[Span]:
         """A run for each block in which some group has a code."""
-        form = structure.form
+        setup = structure.setup
         labels = tuple(
             f"{code.name} {clause}"
             for code in structure.codes
             for clause, states in code.clauses
-            for _ in range(states if form.smooth else 1)
+            for _ in range(states if setup.smooth else 1)
         )
         for block, wiring in enumerate(structure.wiring.blocks):
             if wiring.codes is not None:
-                peaks = (4 if form.second else 3) ** (structure.axes - 1)
-                points = peaks if form.smooth and structure.kind(block).rotations else 1
+                peaks = (4 if setup.second else 3) ** (structure.axes - 1)
+                points = peaks if setup.smooth and structure.kind(block).rotations else 1
                 yield Span(
-                    cls, (len(labels), len(form.strength), len(wiring.nodes), points), block, labels
+                    cls,
+                    (len(labels), len(setup.strength), len(wiring.nodes), points),
+                    block,
+                    labels,
                 )
 
     @staticmethod
     def usage_of(
-        physics: Physics, size: Array, u: Array, element: Element, *extra: Any
+        formulation: Formulation, size: Array, u: Array, element: Element, *extra: Any
     ) -> Float[Array, "sides points"]:
         """Demand over capacity."""
-        forces, (smooth,) = forces_of(size, u, element, physics.kind.rotations), extra
+        forces, (smooth,) = forces_of(size, u, element, formulation.kind.rotations), extra
         if not smooth:
-            ratios = clause_ratios(physics.codes, element._section, element, largest(forces))
+            ratios = clause_ratios(formulation.codes, element._section, element, largest(forces))
             return jnp.stack([*map(maximum, ratios)])[:, None]
 
         def at(strong: Array, weak: Array) -> Array:
             here = forces._replace(Mz=strong, My=weak)
-            return jnp.concatenate(clause_ratios(physics.codes, element._section, element, here))
+            return jnp.concatenate(
+                clause_ratios(formulation.codes, element._section, element, here)
+            )
 
         return jax.vmap(at, out_axes=1)(*(m.ravel() for m in jnp.meshgrid(forces.Mz, forces.My)))

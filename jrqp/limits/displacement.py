@@ -10,7 +10,7 @@ from jrqp.arrays import divided, take, unrolled_sum
 from jrqp.limits.family import LimitName, Rows, Span
 from jrqp.limits.local import LocalLimits
 from jrqp.linalg.parts import combine_rows
-from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.readings import Slopes
 from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.wiring import index_array
@@ -29,9 +29,9 @@ class DisplacementLimits(LocalLimits):
 
     affine = True
 
-    def __init__(self, layout: Layout, span: Span) -> None:
-        super().__init__(layout, span)
-        wiring = layout.structure.wiring
+    def __init__(self, assembly: Assembly, span: Span) -> None:
+        super().__init__(assembly, span)
+        wiring = assembly.structure.wiring
         entries, situation, nodes, directions = index_array(wiring.limited.T)
         unknowns = index_array(wiring.unknowns)
         # Each displacement is a weighted sum of unknowns, and of how far its support has moved.
@@ -40,15 +40,15 @@ class DisplacementLimits(LocalLimits):
             jnp.ones((len(nodes), 1)),
         )
         settled: Any = 0
-        if (turned := node_frames(layout.numbers, unknowns.shape[1])) is not None:
+        if (turned := node_frames(assembly.numbers, unknowns.shape[1])) is not None:
             read, self.weights = unknowns[nodes], jnp.asarray(turned)[nodes, directions]
             if wiring.own_axes is not None:
                 own = jnp.eye(unknowns.shape[1])[directions]
                 self.weights = jnp.where(wiring.own_axes[:, None], own, self.weights)
-            if (moved := layout.assembly(layout.example().a).settled()) is not None:
+            if (moved := assembly.at(assembly.example().a).settled()) is not None:
                 settled = jnp.sum(self.weights * moved[situation, nodes], axis=1)[None]
-        self.places = layout.readings.places(situation[:, None], read)
-        low, high = displacement_range(layout.numbers)
+        self.places = assembly.readings.places(situation[:, None], read)
+        low, high = displacement_range(assembly.numbers)
         bounds = jnp.stack([high, low])
         absent = jnp.isinf(bounds)
         bounds = jnp.where(absent, 0, bounds)
@@ -71,7 +71,7 @@ class DisplacementLimits(LocalLimits):
 
     def rows(self, x: Point) -> Rows:
         """The values of the limits."""
-        moved = unrolled_sum(self.weights * take(self.layout.readings.at(x), self.places))
+        moved = unrolled_sum(self.weights * take(self.assembly.readings.at(x), self.places))
         rows: Rows = (self.slopes * moved[None, :] - self.offsets).ravel()
         return rows
 
@@ -88,7 +88,7 @@ class DisplacementLimits(LocalLimits):
         self, x: Point, Z: Float[Array, "u a"], chosen: Int[Array, "k"]
     ) -> Float[Array, "k a"]:
         """Rows of Z."""
-        readings, target = self.layout.readings, divided(chosen, len(self.places))[1]
+        readings, target = self.assembly.readings, divided(chosen, len(self.places))[1]
         weights = take(self.slopes.ravel(), chosen)[:, None] * take(self.weights, target)
         places = take(self.places, target) - readings.first_displacement
         return combine_rows(jnp.where(places < 0, 0, weights), places, readings.by_situation(Z))

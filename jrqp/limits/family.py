@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from jaxtyping import Array, Float
 
-from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.structure import Structure
 from jrqp.model.topology import Topology
 from jrqp.sqp.functions import Point, Smooth
@@ -41,9 +41,9 @@ class Limits(Smooth, ABC):
     scales_start = True
     affine = False
 
-    def __init__(self, layout: Layout, span: Span) -> None:
+    def __init__(self, assembly: Assembly, span: Span) -> None:
         super().__init__(self.rows, prod(span.shape))
-        self.layout, self.span = layout, span
+        self.assembly, self.span = assembly, span
 
     @classmethod
     @abstractmethod

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from jrqp.limits.family import LimitName, Rows, Span
 from jrqp.limits.mixtures import binding_modes
 from jrqp.limits.spectral import SpectralLimits
-from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.modes import Eigenproblem, hertz
 from jrqp.mechanics.structure import Structure
 from jrqp.model.topology import Topology
@@ -18,23 +18,23 @@ from jrqp.model.topology import Topology
 class FrequencyLimits(SpectralLimits):
     """The least and then the largest frequencies."""
 
-    def __init__(self, layout: Layout, span: Span) -> None:
-        self.limited = np.array(layout.structure.form.frequency_modes) - 1
+    def __init__(self, assembly: Assembly, span: Span) -> None:
+        self.limited = np.array(assembly.structure.setup.frequency_modes) - 1
         starts = np.concatenate([self.limited + (side == "max") for side in span.labels])
         classes = np.sum(starts[None, :] <= np.arange(span.block)[:, None], axis=1)
-        super().__init__(layout, span, Eigenproblem(int(self.limited.max()) + 1), classes)
+        super().__init__(assembly, span, Eigenproblem(int(self.limited.max()) + 1), classes)
 
     @classmethod
     def spans(cls, structure: Structure) -> Iterator[Span]:
         """One run, by side."""
-        numbers, modes = structure.numbers, structure.form.modes
+        numbers, modes = structure.numbers, structure.setup.modes
         leaves = {"min": numbers.min_frequency, "max": numbers.max_frequency}
         if sides := tuple(side for side, leaf in leaves.items() if leaf is not None):
             yield Span(cls, (len(sides), len(binding_modes(modes, "min"))), modes, sides)
 
     def limit(self, kappa: Float[Array, "modes+mixtures"]) -> Rows:
         """Each row against the tightest entry that binds it."""
-        numbers, found, rows = self.layout.numbers, hertz(kappa), []
+        numbers, found, rows = self.assembly.numbers, hertz(kappa), []
         if "min" in self.span.labels:
             binds = self.limited[None, :] <= binding_modes(self.spectrum.count, "min")[:, None]
             least = jnp.max(jnp.where(binds, numbers.min_frequency[None, :], 0), axis=1)

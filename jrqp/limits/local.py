@@ -58,7 +58,7 @@ class Joined(Stack):
     @property
     def readings(self) -> Readings:
         """What the places of its tables are in."""
-        return self.parts[0].layout.readings
+        return self.parts[0].assembly.readings
 
 
 class _Linearised(Smooth):

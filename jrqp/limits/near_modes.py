@@ -42,9 +42,9 @@ class NearModes(Smooth):
         super().__init__(
             lambda at: self.rows + self.tangent(x, jax.tree.map(jnp.subtract, at, x)), rows
         )
-        self.spectrum, self.layout, self.x, self.exact = (
+        self.spectrum, self.assembly, self.x, self.exact = (
             spectrum,
-            spectrum.layout,
+            spectrum.assembly,
             x,
             search is None,
         )
@@ -58,7 +58,7 @@ class NearModes(Smooth):
         self.here = self._small(self._products(x))
         self.rows, self.rise = jax.linearize(self._rows_of, self.here)
         self.blocks = None
-        if self.layout.fixed:
+        if self.assembly.is_fixed:
             self.blocks = self._of_slopes(
                 lambda slopes, own: slopes.blocks(spectrum.pencil(slopes.problem, x), own),
                 self.spanning,
@@ -104,7 +104,7 @@ class NearModes(Smooth):
     def _of_slopes(self, function: Callable[..., T], *arguments: PyTree) -> T:
         """A function of the `ModeSlopes` of each eigenproblem."""
         return self.spectrum.each(
-            lambda problem, *own: function(ModeSlopes(self.layout, problem, self.x), *own),
+            lambda problem, *own: function(ModeSlopes(self.assembly, problem, self.x), *own),
             *arguments,
         )
 
@@ -137,7 +137,7 @@ class NearModes(Smooth):
 
     def _map(self, function: Callable[[Point], T], of_a: ArrayLike, of_u: Array | None = None) -> T:
         """A function of each direction, where those are columns."""
-        blocks = self.layout.structure.wiring.blocks
+        blocks = self.assembly.structure.wiring.blocks
         entries = sum(block.unknowns.size * block.unknowns.shape[1] for block in blocks)
 
         def along(change: tuple) -> T:
@@ -190,7 +190,7 @@ class NearModes(Smooth):
 
     def _of_matrices(self, pulls: Small, follow: Float[Array, "u a+1"]) -> Iterator[Curvature]:
         """The Hessian that comes from those of K and B."""
-        structure, n = self.layout.structure, self.x.a.size
+        structure, n = self.assembly.structure, self.x.a.size
         if self.blocks is None:
             gradient = jax.grad(lambda at: jnp.sum(pulls * self._small(self._products(at))))
             own = np.eye(n, n + 1, dtype=self.x.a.dtype)
@@ -203,7 +203,7 @@ class NearModes(Smooth):
         elif self.loaded or structure.wiring.sizing is not None or not structure.is_proportional:
             hessians = self._of_slopes(ModeSlopes.hessians, self.blocks, pulls)
             for values, block in zip(hessians, self.blocks, strict=True):
-                yield Hessians.of(values, block.places).curvature(self.layout.readings, follow)
+                yield Hessians.of(values, block.places).curvature(self.assembly.readings, follow)
 
 
 def _flat(array: Array) -> Array:

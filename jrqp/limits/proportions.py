@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from jrqp.arrays import take
 from jrqp.limits.family import LimitName, Rows, Span
 from jrqp.limits.local import LocalLimits
-from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.readings import Hessians, Slopes
 from jrqp.mechanics.structure import Structure
 from jrqp.model.topology import Topology
@@ -28,11 +28,11 @@ class RatioLimits(LocalLimits):
 
     scales_start = False
 
-    def __init__(self, layout: Layout, span: Span) -> None:
-        super().__init__(layout, span)
-        sizing, given = layout.structure.wiring.sizing, layout.numbers.ratios
+    def __init__(self, assembly: Assembly, span: Span) -> None:
+        super().__init__(assembly, span)
+        sizing, given = assembly.structure.wiring.sizing, assembly.numbers.ratios
         sources, (group, above, below, place) = (
-            jnp.asarray(layout.structure.slot_sources()),
+            jnp.asarray(assembly.structure.slot_sources()),
             sizing.ratios.T,
         )
         slots = group[:, None] * sources.shape[1] + jnp.stack([above, below], axis=1)
@@ -60,7 +60,7 @@ class RatioLimits(LocalLimits):
         return Hessians(weights[:, None, None] * each, self.places)
 
     def _pairs(self, x: Point) -> Float[Array, "rows 2"]:
-        return take(self.layout.readings.at(x), self.places)
+        return take(self.assembly.readings.at(x), self.places)
 
     @staticmethod
     def name(topology: Topology, span: Span, index: tuple[int, ...]) -> LimitName:

@@ -17,7 +17,7 @@ from jrqp.limits.local import Joined, LocalLimits
 from jrqp.limits.proportions import RatioLimits
 from jrqp.limits.serviceability import DeflectionLimits, DriftLimits
 from jrqp.limits.stress import ShearLimits, StressLimits
-from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.structure import Structure
 from jrqp.model.topology import Topology
 from jrqp.sqp.functions import Smooth, Stack
@@ -42,16 +42,18 @@ def spans_of(structure: Structure) -> tuple[Span, ...]:
     return tuple(span for family in FAMILIES for span in family.spans(structure))
 
 
-def limit_families(layout: Layout) -> list[Limits]:
+def limit_families(assembly: Assembly) -> list[Limits]:
     """The limits that have rows."""
-    return [span.family(layout, span) for span in spans_of(layout.structure) if prod(span.shape)]
+    return [
+        span.family(assembly, span) for span in spans_of(assembly.structure) if prod(span.shape)
+    ]
 
 
-def all_limits(layout: Layout, own: Sequence[Smooth]) -> Stack:
+def all_limits(assembly: Assembly, own: Sequence[Smooth]) -> Stack:
     """Those, and then the user's `own`. With beams or shells, whose rows are long to compile, local ones are joined."""
-    joins, parts = bool(layout.fixed) and layout.structure.bends, list[Smooth]()
+    joins, parts = assembly.is_fixed and assembly.structure.bends, list[Smooth]()
     for local, run in groupby(
-        limit_families(layout), lambda family: isinstance(family, LocalLimits)
+        limit_families(assembly), lambda family: isinstance(family, LocalLimits)
     ):
         families = list(run)
         parts += [Joined(families)] if local and joins else families

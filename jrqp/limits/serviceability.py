@@ -13,8 +13,8 @@ from jrqp.elements import Element
 from jrqp.elements.beam.stresses import sag
 from jrqp.limits.by_element import Checks, ElementLimits, T
 from jrqp.limits.family import LimitName, Span
-from jrqp.mechanics.assembly import Layout
-from jrqp.mechanics.physics import Physics
+from jrqp.mechanics.assembly import Assembly
+from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.structure import Structure
 from jrqp.mechanics.wiring import index_array
 from jrqp.model.targets import targets_in_block
@@ -27,17 +27,17 @@ class _RatioLimits(ElementLimits):
 
     limit: str
 
-    def __init__(self, layout: Layout, span: Span) -> None:
-        targets, present = layout.structure.wiring.blocks[span.block].targets[self.limit]
+    def __init__(self, assembly: Assembly, span: Span) -> None:
+        targets, present = assembly.structure.wiring.blocks[span.block].targets[self.limit]
         entries, situation, element, direction = index_array(targets.T)
-        ratios = take(jnp.asarray(getattr(layout.numbers, f"{self.limit}_ratio")), entries)
+        ratios = take(jnp.asarray(getattr(assembly.numbers, f"{self.limit}_ratio")), entries)
         present = None if present is None else jnp.asarray(present)
-        super().__init__(layout, span, Checks(situation, element, present, (ratios, direction)))
+        super().__init__(assembly, span, Checks(situation, element, present, (ratios, direction)))
         # Unless they depend on the point, they are picked once, outside the solver's loop.
         self.elements = None
-        if layout.fixed and not (self.reads_bending and layout.structure.form.second):
-            part = layout.fixed.members[span.block]
-            self.elements = part.picked(part.situation_loads, situation, element)
+        if assembly.is_fixed and not (self.reads_bending and assembly.structure.setup.second):
+            block = assembly.blocks[span.block]
+            self.elements = block.picked(block.situation_loads, situation, element)
 
     @classmethod
     def points(cls, structure: Structure, block: int) -> int:
@@ -92,12 +92,14 @@ class DriftLimits(_RatioLimits):
     limit = "drift"
     reads_bending = False
 
-    def __init__(self, layout: Layout, span: Span) -> None:
-        super().__init__(layout, span)
-        self.affine = bool(layout.fixed)
+    def __init__(self, assembly: Assembly, span: Span) -> None:
+        super().__init__(assembly, span)
+        self.affine = assembly.is_fixed
 
     @staticmethod
-    def usage_of(physics: Physics, size: Array, u: Array, element: Element, *extra: Any) -> Array:
+    def usage_of(
+        formulation: Formulation, size: Array, u: Array, element: Element, *extra: Any
+    ) -> Array:
         """Use over allowed."""
         (ratio, direction), moved = extra, u[1] - u[0]
         drift = jnp.sum(jnp.where(jnp.arange(len(moved), dtype=np.int32) == direction, moved, 0))
@@ -116,7 +118,9 @@ class DeflectionLimits(_RatioLimits):
         return 4 * structure.segments(block) - (2 if structure.axes == 2 else 1)
 
     @staticmethod
-    def usage_of(physics: Physics, size: Array, u: Array, element: Element, *extra: Any) -> Array:
+    def usage_of(
+        formulation: Formulation, size: Array, u: Array, element: Element, *extra: Any
+    ) -> Array:
         """Use over allowed."""
         usage: Array = sag(size, u, element) * extra[0] / element.geometry.length
         return usage

@@ -17,7 +17,7 @@ from jrqp.limits.near_modes import NearModes
 from jrqp.limits.spectrum import Hints, Spectrum
 from jrqp.linalg.eigensolver import Modes, iterated_width
 from jrqp.linalg.modes import subspace
-from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.modes import Eigenproblem
 from jrqp.sqp.functions import Point, Search, Smooth
 
@@ -32,10 +32,14 @@ class SpectralLimits(Limits):
     scales_start = False
 
     def __init__(
-        self, layout: Layout, span: Span, problems: Eigenproblem, classes: Int[np.ndarray, "modes"]
+        self,
+        assembly: Assembly,
+        span: Span,
+        problems: Eigenproblem,
+        classes: Int[np.ndarray, "modes"],
     ) -> None:
-        super().__init__(layout, span)
-        self.spectrum = Spectrum(layout, problems, classes, self.limit)
+        super().__init__(assembly, span)
+        self.spectrum = Spectrum(assembly, problems, classes, self.limit)
 
     @abstractmethod
     def limit(self, kappa: Float[Array, "modes+mixtures"]) -> Rows:

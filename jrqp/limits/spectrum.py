@@ -15,7 +15,7 @@ from jrqp.limits.mixtures import Aims, Mixtures, binding_modes
 from jrqp.linalg.eigensolver import Modes, lowest_modes
 from jrqp.linalg.modes import Subspace
 from jrqp.linalg.pencil import Pencil
-from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.modes import Eigenproblem
 from jrqp.sqp.functions import Point
 
@@ -45,7 +45,7 @@ class Spectrum:
         limit: From the κ of the modes and of their mixtures to the rows of one eigenproblem.
     """
 
-    layout: Layout
+    assembly: Assembly
     problems: Eigenproblem
     classes: Int[np.ndarray, "modes"]
     limit: Callable[[Float[Array, "modes+mixtures"]], Rows]
@@ -68,7 +68,7 @@ class Spectrum:
 
     def pencil(self, problem: Eigenproblem, x: Point) -> Pencil:
         """K and B of one."""
-        return problem.pencil(self.layout.assembly(x.a), x.a, x.u.reshape(self.layout.u_shape))
+        return problem.pencil(self.assembly.at(x.a), x.a, x.u.reshape(self.assembly.u_shape))
 
     def modes(self, x: Point, hints: Hints | None = None, stirring: float = 0) -> Modes:
         """In an order that does not flip where modes cross, so that multipliers keep their rows.
@@ -77,7 +77,9 @@ class Spectrum:
         """
         x = lax.stop_gradient(x)
         nudges = np.random.default_rng(0).uniform(0.95, 1.05, len(x.a)).astype(x.a.dtype)
-        nudged = Point(jnp.where(np.arange(len(x.a)) < self.layout.sizing, x.a * nudges, x.a), x.u)
+        nudged = Point(
+            jnp.where(np.arange(len(x.a)) < self.assembly.sizing, x.a * nudges, x.a), x.u
+        )
 
         def find(problem: Eigenproblem, start: Array | None) -> Modes:
             values, vectors = lowest_modes(self.pencil(problem, x), self.count, start, stirring)

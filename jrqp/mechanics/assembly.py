@@ -11,10 +11,10 @@ from jrqp.arrays import split, take
 from jrqp.elements import Element
 from jrqp.linalg.assembled import Assembled
 from jrqp.linalg.parts import Parts, gather
+from jrqp.mechanics.block import ElementBlock
+from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.linked import Linked
 from jrqp.mechanics.loading import Loading, leaning
-from jrqp.mechanics.members import Members
-from jrqp.mechanics.physics import Physics
 from jrqp.mechanics.readings import Readings
 from jrqp.mechanics.sections import section_of
 from jrqp.mechanics.structure import Structure
@@ -54,16 +54,30 @@ def group_sizes(structure: Structure, a: A) -> Float[Array, "groups"]:
 
 
 class Assembly:
-    """A structure at one value of its shape variables. Its methods read only the sizes from a."""
+    """A structure inside a program, at one shape: its elements and loads, placed and ready to be summed.
 
-    def __init__(self, structure: Structure, shape: Float[Array, "shapes"]) -> None:
+    The solver's a is the sizes and then the shape variables. Its methods read only the sizes, so where
+    the shape can move, take `at(a)` first.
+    """
+
+    def __init__(self, structure: Structure, shape: Float[Array, "shapes"] | None = None) -> None:
         self.structure, self.numbers, self.wiring = structure, structure.numbers, structure.wiring
-        self.coordinates = moved_coordinates(structure, shape)
+        self.sizing, self.u_shape, self.readings = (
+            structure.sizing,
+            structure.u_shape,
+            Readings(structure),
+        )
+        # With no shape variables the geometry is computed once, outside the solver's loop.
+        self.is_fixed = not structure.shapes
+        self._second_order: Bool[Array, ""] | None = None
+        self.coordinates = moved_coordinates(
+            structure, self.numbers.shape_start if shape is None else shape
+        )
         self.axes = self.coordinates.shape[1]
         numbers, self.loading = self.numbers, Loading(structure)
         self.turned = node_frames(numbers, self.wiring.unknowns.shape[1])
-        self.members = [
-            Members(structure, block, self.coordinates, self.loading, self.turned)
+        self.blocks = [
+            ElementBlock(structure, block, self.coordinates, self.loading, self.turned)
             for block in range(len(structure.kinds))
         ]
         loads = jnp.asarray(numbers.forces)
@@ -92,6 +106,43 @@ class Assembly:
             self.linked = Linked(structure, self.coordinates, settled)
         self.ties = self.linked.ties if self.linked else None
 
+    def at(self, a: A) -> "Assembly":
+        """The structure at the shape in `a`."""
+        if self.is_fixed:
+            return self
+        moved = Assembly(self.structure, self.shape(a))
+        return moved if self._second_order is None else moved.with_second_order(self._second_order)
+
+    def with_second_order(self, on: Bool[Array, ""]) -> "Assembly":
+        """A copy in which axial forces act on the deflections only if `on`."""
+        assembly = copy.copy(self)
+        assembly._second_order = on
+        assembly.blocks = [block.with_second_order(on) for block in self.blocks]
+        return assembly
+
+    def sizes(self, a: A) -> Float[Array, "groups"]:
+        """The area or thickness of each group."""
+        return group_sizes(self.structure, a)
+
+    def dimensions(self, a: A) -> Float[Array, "dimensions"]:
+        """Those of all shapes, fixed or free."""
+        if (sizing := self.structure.wiring.sizing) is None:
+            return jnp.zeros(0)
+        every = jnp.concatenate([self.numbers.lower, self.numbers.dimensions])
+        return every.at[sizing.sources].set(a[: self.sizing])[len(self.numbers.lower) :]
+
+    def shape(self, a: A) -> Float[Array, "shapes"]:
+        """The shape variables in `a`."""
+        return split(a, self.sizing)[1]
+
+    def shape_columns(self, function: Any, a: A) -> Float[Array, "rows shapes"]:
+        """The Jacobian of `function` of a in the shape variables."""
+        return jax.jacfwd(lambda shape: function(a.at[self.sizing :].set(shape)))(self.shape(a))
+
+    def example(self) -> Point:
+        """A point of the right shapes, for tracing."""
+        return Point(jnp.ones(self.sizing + self.structure.shapes), jnp.zeros(self.u_shape).ravel())
+
     def to_masses(self) -> Float[Array, "nodes freedoms freedoms"]:
         """From the motion of each node to that of the centre of its mass."""
         offsets = self.numbers.mass_offsets
@@ -112,20 +163,25 @@ class Assembly:
 
     def weight(self, a: A) -> Float[Array, ""]:
         """The sum of density times volume."""
-        return jnp.sum(jnp.concatenate([part.weights(part.dimensions(a)) for part in self.members]))
+        return jnp.sum(
+            jnp.concatenate([block.weights(block.dimensions(a)) for block in self.blocks])
+        )
 
     def residual(self, a: A, u: Displacements) -> Displacements:
         """g = K u - p."""
         total = -self.loads if self.springs is None else self.springs[None, :] * u - self.loads
-        for part in self.members:
-            total = part.add_up(total, part.forces(a, u))
+        for block in self.blocks:
+            total = block.add_up(total, block.forces(a, u))
         total = total if self.linked is None else self.linked.with_springs(total, u)
         return total + self.plane_forces(u) if self.plane_springs else total
 
     def stiffness(self, a: A) -> Assembled:
         """K with no load on the structure."""
         return self.with_springs(
-            [part.matrices(Physics.elastic_stiffness, part.dimensions(a)) for part in self.members]
+            [
+                block.matrices(Formulation.elastic_stiffness, block.dimensions(a))
+                for block in self.blocks
+            ]
         )
 
     def with_springs(self, parts: list[Parts]) -> Assembled:
@@ -159,7 +215,7 @@ class Assembly:
             self.loading.situations(u), index_array(self.wiring.unknowns)
         )
         nodal = nodal if (settled := self.settled()) is None else nodal + settled
-        return self._turn(nodal)[: self.wiring.form.situations]
+        return self._turn(nodal)[: self.wiring.setup.situations]
 
     def by_element(
         self, blocks: list[Float[Array, "cases members"]]
@@ -177,21 +233,21 @@ class Assembly:
     def _unbalanced(self, a: A, u: Displacements) -> ByNode:
         """What the elements put on each node, less its loads."""
         total = -self.nodal_loads
-        for part in self.members:
-            forces = part.real(part.forces(a, u), axis=1)
-            freedoms = forces.shape[2] // part.nodes.shape[1]
-            total = total.at[:, part.nodes, :freedoms].add(
-                forces.reshape(len(u), *part.nodes.shape, freedoms)
+        for block in self.blocks:
+            forces = block.real(block.forces(a, u), axis=1)
+            freedoms = forces.shape[2] // block.nodes.shape[1]
+            total = total.at[:, block.nodes, :freedoms].add(
+                forces.reshape(len(u), *block.nodes.shape, freedoms)
             )
         return total
 
     def applied(self, a: A, u: Displacements) -> Float[Array, "situations axes"]:
         """The sum of all loads, in which the elements' own forces cancel."""
         total = self._turn(self.loading.situations(self._unbalanced(a, u)))[
-            : self.wiring.form.situations
+            : self.wiring.setup.situations
         ]
         real = jnp.any(
-            self.wiring.supports | (self.wiring.unknowns < self.wiring.form.size), axis=1
+            self.wiring.supports | (self.wiring.unknowns < self.wiring.setup.size), axis=1
         )
         return -jnp.sum(jnp.where(real[None, :, None], total[..., : self.axes], 0), axis=1)
 
@@ -204,15 +260,15 @@ class Assembly:
         if self.numbers.springs is not None:
             nodal = jax.vmap(gather, (0, None))(u, index_array(self.wiring.unknowns))
             total -= self.numbers.springs[None] * nodal
-        return self._turn(self.loading.situations(total))[: self.wiring.form.situations]
+        return self._turn(self.loading.situations(total))[: self.wiring.setup.situations]
 
     def plane_forces(self, u: Displacements) -> Displacements:
         """What it takes to hold a plane truss in its plane: nothing, unless it is pushed out."""
         return self._assembled(self.plane_springs).times(u.T).T
 
     def _assembled(self, parts: list[Parts]) -> Assembled:
-        form = self.wiring.form
-        return Assembled(parts, form.size, form.bandwidth, border=form.border)
+        setup = self.wiring.setup
+        return Assembled(parts, setup.size, setup.bandwidth, border=setup.border)
 
     def _normal(self) -> Float[Array, "3"]:
         origin, first, second = take(self.coordinates, self.wiring.spanning)
@@ -229,52 +285,3 @@ class Assembly:
         ) / jnp.max(jnp.ptp(self.coordinates, axis=0))
         spring = 100 * stiffness * jnp.outer(self._normal(), self._normal())
         return [Parts(index_array(held), jnp.broadcast_to(spring, (len(held), 3, 3)))]
-
-
-class Layout:
-    """How the solver's vectors map onto a structure: a is the sizes and then the shape variables."""
-
-    def __init__(self, structure: Structure) -> None:
-        self.structure, self.numbers = structure, structure.numbers
-        self.sizing, self.u_shape = structure.sizing, structure.u_shape
-        # With no shape variables the geometry is computed once, outside the solver's loop.
-        self.fixed = None if structure.shapes else Assembly(structure, jnp.zeros(0))
-        self.readings = Readings(structure)
-        self._second_order: Bool[Array, ""] | None = None
-
-    def assembly(self, a: A) -> Assembly:
-        """The structure at the shape in `a`."""
-        assembly = self.fixed or Assembly(self.structure, self.shape(a))
-        if self._second_order is not None:
-            assembly = copy.copy(assembly)
-            assembly.members = [m.with_second_order(self._second_order) for m in assembly.members]
-        return assembly
-
-    def with_second_order(self, on: Bool[Array, ""]) -> "Layout":
-        """A copy in which axial forces act on the deflections only if `on`."""
-        layout = copy.copy(self)
-        layout._second_order = on
-        return layout
-
-    def sizes(self, a: A) -> Float[Array, "groups"]:
-        """The area or thickness of each group."""
-        return group_sizes(self.structure, a)
-
-    def dimensions(self, a: A) -> Float[Array, "dimensions"]:
-        """Those of all shapes, fixed or free."""
-        if (sizing := self.structure.wiring.sizing) is None:
-            return jnp.zeros(0)
-        every = jnp.concatenate([self.numbers.lower, self.numbers.dimensions])
-        return every.at[sizing.sources].set(a[: self.sizing])[len(self.numbers.lower) :]
-
-    def shape(self, a: A) -> Float[Array, "shapes"]:
-        """The shape variables in `a`."""
-        return split(a, self.sizing)[1]
-
-    def shape_columns(self, function: Any, a: A) -> Float[Array, "rows shapes"]:
-        """The Jacobian of `function` of a in the shape variables."""
-        return jax.jacfwd(lambda shape: function(a.at[self.sizing :].set(shape)))(self.shape(a))
-
-    def example(self) -> Point:
-        """A point of the right shapes, for tracing."""
-        return Point(jnp.ones(self.sizing + self.structure.shapes), jnp.zeros(self.u_shape).ravel())

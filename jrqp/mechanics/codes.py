@@ -16,10 +16,10 @@ from jrqp.codes import CODES
 from jrqp.codes.member import Code, Forces, Lengths, Material
 from jrqp.compiling.capture import Captured, capture
 from jrqp.errors import ModelError
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 from jrqp.precision import float_type
+from jrqp.sections.profiles import PROPERTIES, TABLE
 from jrqp.sections.section import BENDING, FAMILIES, Section
-from jrqp.sections.tables import PROPERTIES, TABLE
 
 
 @jax.tree_util.register_dataclass
@@ -55,9 +55,9 @@ def read_codes(model: Model) -> tuple[ReadCode, ...]:
         dataclasses.replace(_built_in(name, float_type()), family=_family(model, name))
         if CODES.get(name) is code
         else _read(name, code)
-        for name, code in model._topology.codes.items()
+        for name, code in topology_of(model).codes.items()
     )
-    for group, name in zip(model.groups, model._topology.code_of, strict=True) if found else ():
+    for group, name in zip(model.groups, topology_of(model).code_of, strict=True) if found else ():
         for code in (code for code in found if code.name == name and code.function):
             if missing := [key for key in code.reads if key not in set(_supplied(model, group))]:
                 raise ModelError(
@@ -67,7 +67,7 @@ def read_codes(model: Model) -> tuple[ReadCode, ...]:
 
 
 def _family(model: Model, code: str) -> int | None:
-    topology, found = model._topology, set()
+    topology, found = topology_of(model), set()
     for group, shape, name in zip(model.groups, topology.shape_of, topology.code_of, strict=True):
         if name == code and group in topology.choices:
             found |= set(topology.choices[group].column("family").astype(int).tolist())
@@ -106,7 +106,7 @@ def _read(name: str, code: Code) -> ReadCode:
 
 def _supplied(model: Model, group: str) -> Iterator[str]:
     """The properties that a group's section has. A shape of the user's is checked as it is read."""
-    topology = model._topology
+    topology = topology_of(model)
     place = topology.places["group"][group]
     if (shape := topology.section_shapes.get(topology.shape_of[place])) is TABLE:
         known = [column.all() for column in topology.choices[group].values.T]

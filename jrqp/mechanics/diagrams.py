@@ -14,8 +14,8 @@ from jrqp.elements.beam.bending import Bent
 from jrqp.elements.beam.stresses import sag
 from jrqp.elements.shell import SHELL
 from jrqp.elements.shell.state import resultants
-from jrqp.mechanics.assembly import Layout
-from jrqp.mechanics.physics import Physics
+from jrqp.mechanics.assembly import Assembly
+from jrqp.mechanics.formulation import Formulation
 from jrqp.precision import epsilon, float_type
 from jrqp.sqp.functions import Point
 
@@ -33,14 +33,14 @@ class Diagrams(NamedTuple):
     sag: Float[Array, "..."]
 
 
-def _diagrams(physics: Physics, *given: Any) -> Diagrams:
-    size, u, element = physics.arguments(*given)
+def _diagrams(formulation: Formulation, *given: Any) -> Diagrams:
+    size, u, element = formulation.arguments(*given)
     axes = element.points.shape[1]
     at = np.linspace(0, 1, STATIONS, dtype=float_type())
     moved = u[:1, :axes] + at[:, None] * (u[-1:, :axes] - u[:1, :axes])
-    if physics.kind is not BEAM:
+    if formulation.kind is not BEAM:
         forces = jnp.zeros((STATIONS, len(FORCE_NAMES[axes])))
-        if physics.kind is BAR:
+        if formulation.kind is BAR:
             forces = forces.at[:, 0].set(BAR.axial_force(size, u, element))
         return Diagrams(forces, moved, jnp.zeros(()))
     # Just inside its ends, so that a point load there is the node's.
@@ -56,25 +56,25 @@ def _diagrams(physics: Physics, *given: Any) -> Diagrams:
     )
 
 
-def _of_all(layout: Layout, x: Point, function: Callable[..., tuple]) -> list[Array]:
+def _of_all(assembly: Assembly, x: Point, function: Callable[..., tuple]) -> list[Array]:
     """The results of a function of a block and of one of its elements, by situation and element."""
-    assembly, u = layout.assembly(x.a), x.u.reshape(layout.u_shape)
-    every = tuple(range(layout.structure.form.situations))
-    blocks = [part.in_situations(function, x.a, u, every) for part in assembly.members]
+    assembly, u = assembly.at(x.a), x.u.reshape(assembly.u_shape)
+    every = tuple(range(assembly.structure.setup.situations))
+    blocks = [block.in_situations(function, x.a, u, every) for block in assembly.blocks]
     return [assembly.by_element(list(field)) for field in zip(*blocks, strict=True)]
 
 
-def diagrams(layout: Layout, x: Point) -> Diagrams:
+def diagrams(assembly: Assembly, x: Point) -> Diagrams:
     """Those of all elements."""
-    return Diagrams(*_of_all(layout, x, _diagrams))
+    return Diagrams(*_of_all(assembly, x, _diagrams))
 
 
-def shell_results(layout: Layout, x: Point) -> list[Array]:
+def shell_results(assembly: Assembly, x: Point) -> list[Array]:
     """The forces of each shell, and its largest stress at a corner. Other elements have zeros."""
-    return _of_all(layout, x, _shell_results)
+    return _of_all(assembly, x, _shell_results)
 
 
-def _shell_results(physics: Physics, *given: Any) -> tuple[Array, Array]:
-    if physics.kind is SHELL:
-        return resultants(*physics.arguments(*given))
+def _shell_results(formulation: Formulation, *given: Any) -> tuple[Array, Array]:
+    if formulation.kind is SHELL:
+        return resultants(*formulation.arguments(*given))
     return jnp.zeros(len(SHELL_FORCE_NAMES)), jnp.zeros(())

@@ -15,9 +15,9 @@ from jaxtyping import Array, Bool, Float, Int
 from jrqp.arrays import worst
 from jrqp.linalg.factor import Factor
 from jrqp.linalg.parts import Parts, combine_rows, gather, scatter
-from jrqp.mechanics.assembly import Layout
-from jrqp.mechanics.members import Local, Members
-from jrqp.mechanics.physics import Physics
+from jrqp.mechanics.assembly import Assembly
+from jrqp.mechanics.block import ElementBlock, Local
+from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.readings import Hessians
 from jrqp.precision import default_tolerance, is_coarse
 from jrqp.sqp.functions import A, Curvature, Equations, Point, U, sum_curvatures
@@ -32,36 +32,38 @@ MOST_REFINEMENTS, ROUGHEST = 12, 1e-2
 class Equilibrium(Equations):
     """The equilibrium of a model in all its load cases."""
 
-    def __init__(self, layout: Layout) -> None:
-        super().__init__(self._residual, layout.u_shape[0] * layout.u_shape[1])
-        self.layout = layout
-        kinds, self.second = layout.structure.kinds, bool(layout.structure.form.second)
+    def __init__(self, assembly: Assembly) -> None:
+        super().__init__(self._residual, assembly.u_shape[0] * assembly.u_shape[1])
+        self.assembly = assembly
+        kinds, self.second = assembly.structure.kinds, bool(assembly.structure.setup.second)
         self.linear = all(kind.value.linear for kind in kinds) and not self.second
 
     def _residual(self, x: Point) -> U:
-        layout = self.layout
-        return layout.assembly(x.a).residual(x.a, x.u.reshape(layout.u_shape)).ravel()
+        assembly = self.assembly
+        return assembly.at(x.a).residual(x.a, x.u.reshape(assembly.u_shape)).ravel()
 
     def jacobian_a(self, x: Point) -> Float[Array, "u a"]:
         """G_A."""
-        layout, total = self.layout, self.sizing_columns(x)
-        if layout.fixed:
+        assembly, total = self.assembly, self.sizing_columns(x)
+        if assembly.is_fixed:
             return total
-        return jnp.hstack([total, layout.shape_columns(lambda a: self.value(Point(a, x.u)), x.a)])
+        return jnp.hstack([total, assembly.shape_columns(lambda a: self.value(Point(a, x.u)), x.a)])
 
     def sizing_columns(self, x: Point) -> Columns:
         """The part of G_A for the sizes."""
-        layout = self.layout
-        total = jnp.zeros((*layout.u_shape, layout.sizing))
-        for part in layout.assembly(x.a).members:
-            slopes = part.in_states(Physics.force_slopes, x.a, x.u.reshape(layout.u_shape), order=1)
-            where = total.at[:, part.unknowns[:, None], part.variables[:, :, None]]
+        assembly = self.assembly
+        total = jnp.zeros((*assembly.u_shape, assembly.sizing))
+        for block in assembly.at(x.a).blocks:
+            slopes = block.in_states(
+                Formulation.force_slopes, x.a, x.u.reshape(assembly.u_shape), order=1
+            )
+            where = total.at[:, block.unknowns[:, None], block.variables[:, :, None]]
             total = where.add(slopes, mode="drop", wrap_negative_indices=False)
-        return total.reshape(x.u.size, layout.sizing)
+        return total.reshape(x.u.size, assembly.sizing)
 
     def factor(self, x: Point) -> Factor:
         """G_u is K once for each state, so one factorisation serves them all if K is constant."""
-        states, unknowns = self.layout.u_shape
+        states, unknowns = self.assembly.u_shape
         if not (self.linear or not x.u.size):
             return self._factor_each(x)
         factor = self._factor_once(x)
@@ -76,17 +78,17 @@ class Equilibrium(Equations):
         return Factor(solve, solve, factor.singular)
 
     def _factor_once(self, x: Point) -> Factor:
-        return self.layout.assembly(x.a).stiffness(x.a).factor()
+        return self.assembly.at(x.a).stiffness(x.a).factor()
 
     def _factor_each(self, x: Point) -> Factor:
         """A state whose stiffness is not positive definite is past buckling, and counts as singular."""
-        layout, u = self.layout, x.u.reshape(self.layout.u_shape)
-        assembly = layout.assembly(x.a)
+        assembly, u = self.assembly, x.u.reshape(self.assembly.u_shape)
+        assembly = assembly.at(x.a)
 
         def of_state(matrices: list[list[Array]]) -> Factor:
             symmetric, *general = (
                 assembly.with_springs(
-                    [*map(Parts, (part.unknowns for part in assembly.members), own)]
+                    [*map(Parts, (block.unknowns for block in assembly.blocks), own)]
                 )
                 for own in matrices
             )
@@ -96,11 +98,13 @@ class Equilibrium(Equations):
             whole = general[0].factor(symmetric=False)
             return whole._replace(singular=whole.singular | factor.singular)
 
-        found = [part.in_states(Physics.tangents, x.a, u, order=1) for part in assembly.members]
+        found = [
+            block.in_states(Formulation.tangents, x.a, u, order=1) for block in assembly.blocks
+        ]
         factors = lax.map(of_state, [*zip(*(matrices for matrices, _ in found), strict=True)])
         singular = jnp.any(factors.singular)
-        for part, (_, buckled) in zip(assembly.members, found, strict=True):
-            singular |= jnp.any(part.real(buckled, axis=1))
+        for block, (_, buckled) in zip(assembly.blocks, found, strict=True):
+            singular |= jnp.any(block.real(buckled, axis=1))
 
         def each(solves: Any) -> Any:
             return lambda sides: lax.map(
@@ -111,7 +115,7 @@ class Equilibrium(Equations):
 
     def at_step(self, count: Int[Array, ""]) -> Equations:
         """The first is of first order: at rest, a heated or settled member would seem to have buckled."""
-        return type(self)(self.layout.with_second_order(count > 0)) if self.second else self
+        return type(self)(self.assembly.with_second_order(count > 0)) if self.second else self
 
     def settle(self, x: Point) -> tuple[U, Bool[Array, ""]]:
         """An analysis: one solve, or Newton's method if an element is nonlinear."""
@@ -131,7 +135,7 @@ class Equilibrium(Equations):
             residual = self.value(Point(at_rest.a, u))
             change = factor.solve(-residual[:, None])[:, 0]
             # By energy, which is free of units, and for each state, however small its loads.
-            work = jnp.abs(jnp.sum((change * residual).reshape(self.layout.u_shape), axis=1))
+            work = jnp.abs(jnp.sum((change * residual).reshape(self.assembly.u_shape), axis=1))
             first = jnp.where(count == 0, work, first)
             return (
                 u + change,
@@ -140,7 +144,7 @@ class Equilibrium(Equations):
                 count + 1,
             )
 
-        start = at_rest.u, jnp.zeros(self.layout.u_shape[0]), jnp.ones(()), jnp.int32(0)
+        start = at_rest.u, jnp.zeros(self.assembly.u_shape[0]), jnp.ones(()), jnp.int32(0)
         u, _, error, _ = lax.while_loop(
             lambda carry: (carry[2] > default_tolerance()) & (carry[3] < MOST_REFINEMENTS),
             correct,
@@ -148,51 +152,54 @@ class Equilibrium(Equations):
         )
         return u, ~factor.singular & (error <= ROUGHEST)
 
-    def _hessians(self, part: Members, x: Point, weights: U) -> Hessians:
+    def _hessians(self, block: ElementBlock, x: Point, weights: U) -> Hessians:
         """Where g is not linear, each situation is a state of its own."""
-        u, mu = x.u.reshape(self.layout.u_shape), part.local(weights.reshape(self.layout.u_shape))
-        of_u = self.layout.readings.places(
-            jnp.arange(len(u), dtype=jnp.int32)[:, None, None], part.unknowns[None]
+        u, mu = (
+            x.u.reshape(self.assembly.u_shape),
+            block.local(weights.reshape(self.assembly.u_shape)),
+        )
+        of_u = self.assembly.readings.places(
+            jnp.arange(len(u), dtype=jnp.int32)[:, None, None], block.unknowns[None]
         )
         places = jnp.concatenate(
-            [jnp.broadcast_to(part.sources, (len(u), *part.sources.shape)), of_u], axis=2
+            [jnp.broadcast_to(block.sources, (len(u), *block.sources.shape)), of_u], axis=2
         )
         like = jax.ShapeDtypeStruct(places.shape[2:] * 2, u.dtype)
-        values = part.in_states(Physics.force_hessian, x.a, u, mu, order=2, like=like)
-        return Hessians.of(part.real(values, axis=1), places)
+        values = block.in_states(Formulation.force_hessian, x.a, u, mu, order=2, like=like)
+        return Hessians.of(block.real(values, axis=1), places)
 
     def curvature(self, x: Point, weights: U, follow: Float[Array, "u a+1"]) -> Curvature | None:
         """With linear elements at a fixed shape, H_uu is zero and H_AA has a block for each group."""
-        layout = self.layout
-        if not layout.fixed:
+        assembly = self.assembly
+        if not assembly.is_fixed:
             return super().curvature(x, weights, follow)
         if not self.linear:
-            tables = (self._hessians(part, x, weights) for part in layout.fixed.members if x.u.size)
-            return sum_curvatures(table.curvature(layout.readings, follow) for table in tables)
-        n, parts = layout.sizing, layout.fixed.members
+            tables = (self._hessians(block, x, weights) for block in assembly.blocks if x.u.size)
+            return sum_curvatures(table.curvature(assembly.readings, follow) for table in tables)
+        n, parts = assembly.sizing, assembly.blocks
         mixed, slopes = jnp.zeros((n, n + 1)), []
-        for part in parts if x.u.size else []:
-            u, mu = x.u.reshape(layout.u_shape), part.local(weights.reshape(layout.u_shape))
-            seconds = part.in_states(Physics.force_curvature, x.a, u, mu)
+        for block in parts if x.u.size else []:
+            u, mu = x.u.reshape(assembly.u_shape), block.local(weights.reshape(assembly.u_shape))
+            seconds = block.in_states(Formulation.force_curvature, x.a, u, mu)
             by_dimension, by_u = (
                 jnp.sum(seconds[0], axis=0).swapaxes(0, 1),
                 jnp.moveaxis(seconds[1], 2, 0),
             )
-            rows = jax.vmap(partial(_combine_cases, part, follow=follow))(by_u)
-            if not (part.kind.proportional and layout.structure.wiring.sizing is None):
+            rows = jax.vmap(partial(_combine_cases, block, follow=follow))(by_u)
+            if not (block.kind.proportional and assembly.structure.wiring.sizing is None):
                 # Half of H_AA, since the transpose is added.
                 units = jnp.eye(n + 1).at[n].set(0)
                 rows += jax.vmap(combine_rows, (0, None, None))(
-                    by_dimension / 2, part.variables, units
+                    by_dimension / 2, block.variables, units
                 )
-            mixed += _by_variable(part.variables.T.ravel(), rows.reshape(-1, n + 1))
-            slopes.append((part, by_u))
+            mixed += _by_variable(block.variables.T.ravel(), rows.reshape(-1, n + 1))
+            slopes.append((block, by_u))
 
         def pull(change: A) -> U:
-            total = jnp.zeros(layout.u_shape)
-            for part, by_u in slopes:
-                changes = gather(change, part.variables).T[:, None, :, None]
-                total = part.add_up(total, sum((by_u * changes)[1:], by_u[0] * changes[0]))
+            total = jnp.zeros(assembly.u_shape)
+            for block, by_u in slopes:
+                changes = gather(change, block.variables).T[:, None, :, None]
+                total = block.add_up(total, sum((by_u * changes)[1:], by_u[0] * changes[0]))
             return total.ravel()
 
         return Curvature(with_transpose(mixed), pull)
@@ -212,12 +219,12 @@ def with_transpose(mixed: Float[Array, "a a+1"]) -> Float[Array, "a a+1"]:
 
 
 def _combine_cases(
-    part: Members, weights: Local, follow: Float[Array, "u n"]
+    block: ElementBlock, weights: Local, follow: Float[Array, "u n"]
 ) -> Float[Array, "elements n"]:
     """For each element, the weighted sum of the rows of `follow` at its unknowns, over all cases."""
     cases, size = len(weights), len(follow) // len(weights)
-    weights = jnp.where(part.unknowns[None] < size, weights, 0)
-    places = part.unknowns[None] + size * jnp.arange(cases, dtype=jnp.int32)[:, None, None]
+    weights = jnp.where(block.unknowns[None] < size, weights, 0)
+    places = block.unknowns[None] + size * jnp.arange(cases, dtype=jnp.int32)[:, None, None]
     weights, places = (
         array.swapaxes(0, 1).reshape(weights.shape[1], -1) for array in (weights, places)
     )

@@ -14,7 +14,7 @@ from jrqp.elements import BUILT_IN, Element, ElementType
 from jrqp.elements.base import SEEN
 from jrqp.errors import ModelError
 from jrqp.model.contents import Block
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 from jrqp.precision import float_type
 
 _FUNCTIONS = ("volume", "energy", "stress", "geometry", "motion", "critical_stress")
@@ -67,9 +67,9 @@ def read_kinds(model: Model) -> tuple[BuiltIn | Own, ...]:
         for key in SEEN
         if (leaf := getattr(model, key.leaf or "")) is not None
     )
-    axes, dtype, found = model._topology.axes, float_type(), list[BuiltIn | Own]()
-    for block in model._topology.blocks:
-        shapes = (block.nodes.shape[1], axes), model._topology.freedoms_of(block), seen, dtype
+    axes, dtype, found = topology_of(model).axes, float_type(), list[BuiltIn | Own]()
+    for block in topology_of(model).blocks:
+        shapes = (block.nodes.shape[1], axes), topology_of(model).freedoms_of(block), seen, dtype
         name = next((name for name, kind in BUILT_IN.items() if kind is block.kind), None)
         found.append(_own(block, *shapes) if name is None else BuiltIn(name))
     return tuple(found)

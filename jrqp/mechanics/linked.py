@@ -20,20 +20,20 @@ class Linked:
     """Given how far the supports have `settled` in each state, if any have."""
 
     def __init__(self, structure: Structure, coordinates: Array, settled: BySlot | None) -> None:
-        wiring, form = structure.wiring, structure.form
+        wiring, setup = structure.wiring, structure.setup
         self.links = links = jax.tree.map(
             lambda leaf: jnp.asarray(leaf) if leaf.dtype == bool else index_array(leaf),
             wiring.links,
         )
         found = LinkFactors(links, jax.tree.map(jnp.asarray, structure.numbers), coordinates)
         self.factors, (self.stretching, self.stiffness) = (
-            found.of_terms(form.link_depth),
+            found.of_terms(setup.link_depth),
             found.of_springs(),
         )
         self.unknowns = index_array(wiring.unknowns).ravel()
-        numbers = jnp.append(self.unknowns, jnp.int32(form.size))
+        numbers = jnp.append(self.unknowns, jnp.int32(setup.size))
         self.sprung, self.ties = take(numbers, links.sprung), None
-        if form.tied:
+        if setup.tied:
             *folds, self.mass_folds = [
                 [
                     (
@@ -47,14 +47,14 @@ class Linked:
             ]
             self.distant = index_array(wiring.distant)
             ends = take(numbers, links.tied), take(numbers, links.sources)
-            self.ties = Ties(form.size - form.tied, form.size, *ends, self.factors, folds)
+            self.ties = Ties(setup.size - setup.tied, setup.size, *ends, self.factors, folds)
         self.stretched: Any = 0
         self.pulled: Any = 0
         if settled is not None:
             self.stretched = self._stretches(settled, links.sprung)
         if settled is not None and self.ties:
             terms = self.factors[:, None] * gather(settled.T, links.sources)
-            self.pulled = scatter(jnp.zeros((form.size, len(settled))), self.ties.tied, terms).T
+            self.pulled = scatter(jnp.zeros((setup.size, len(settled))), self.ties.tied, terms).T
 
     def _stretches(self, values: Array, places: Array) -> Float[Array, "states springs"]:
         return jnp.sum(self.stretching[:, :, None] * gather(values.T, places), axis=1).T

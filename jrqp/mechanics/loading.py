@@ -35,18 +35,18 @@ class Loading:
     """The two maps. Either is None where it changes nothing."""
 
     def __init__(self, structure: Structure) -> None:
-        form, numbers = structure.form, structure.numbers
+        setup, numbers = structure.setup, structure.numbers
         factors: Any = None
-        if form.rows is not None:
+        if setup.rows is not None:
             cases = jnp.eye(len(numbers.forces)) if numbers.factors is None else numbers.factors
-            factors = take(jnp.asarray(cases), jnp.array(form.rows, np.int32))
-        self.of_cases: Any = factors if form.whole else None
-        self.mix: Any = None if form.whole else factors
+            factors = take(jnp.asarray(cases), jnp.array(setup.rows, np.int32))
+        self.of_cases: Any = factors if setup.whole else None
+        self.mix: Any = None if setup.whole else factors
         # By state, in the direct analysis: the notional loads, and the share of the stiffness.
         self.leans: Any = None
-        if form.leans:
-            self.leans = np.zeros((len(form.leans), structure.axes), float_type())
-            for state, lean in enumerate(form.leans):
+        if setup.leans:
+            self.leans = np.zeros((len(setup.leans), structure.axes), float_type())
+            for state, lean in enumerate(setup.leans):
                 if lean is not None:
                     self.leans[state, lean[0]] = NOTIONAL_SHARE * lean[1]
             self.reductions = np.where(self.leans.any(axis=1), STIFFNESS_LEFT, 1).astype(

@@ -12,9 +12,9 @@ from jrqp.elements import Element
 from jrqp.elements.base import with_fields
 from jrqp.linalg.parts import gather, scatter
 from jrqp.linalg.pencil import Pencil
-from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.assembly import Assembly
+from jrqp.mechanics.formulation import Flat, Formulation, Slots
 from jrqp.mechanics.modes import Eigenproblem
-from jrqp.mechanics.physics import Flat, Physics, Slots
 from jrqp.sqp.functions import Point
 
 # For K and for B: a row for each mode, with an element's freedoms and then its interior shapes.
@@ -22,7 +22,7 @@ Pair = Float[Array, "2 modes rows"]
 
 
 def _products(
-    physics: Physics,
+    formulation: Formulation,
     dimensions: Slots,
     u: Flat,
     element: Element,
@@ -31,24 +31,24 @@ def _products(
     order: int,
 ) -> Pair:
     """An element's two matrices times its share of the modes."""
-    energy = Physics.kinetic_energy if vibrating else Physics.buckling_energy
-    stiff = jax.vmap(lambda shape: physics.elastic_forces(dimensions, shape, element))(
+    energy = Formulation.kinetic_energy if vibrating else Formulation.buckling_energy
+    stiff = jax.vmap(lambda shape: formulation.elastic_forces(dimensions, shape, element))(
         shapes[0, :, : len(u)]
     )
-    other = jax.vmap(jax.grad(lambda shape: energy(physics, dimensions, u, element, shape, order)))(
-        shapes[1]
-    )
+    other = jax.vmap(
+        jax.grad(lambda shape: energy(formulation, dimensions, u, element, shape, order))
+    )(shapes[1])
     return jnp.stack([jnp.pad(stiff, ((0, 0), (0, shapes.shape[2] - len(u)))), other])
 
 
 def _of_varying(
-    physics: Physics, dimensions: Slots, u: Flat, *others: Any
+    formulation: Formulation, dimensions: Slots, u: Flat, *others: Any
 ) -> tuple[Callable, Array]:
     """`_products` as a function of what it depends on, and that: the dimensions, and for buckling then u."""
     if others[-2]:
-        return lambda at: physics.call(_products, at, u, *others), dimensions
+        return lambda at: formulation.call(_products, at, u, *others), dimensions
     return (
-        lambda both: physics.call(_products, *jnp.split(both, [len(dimensions)]), *others),
+        lambda both: formulation.call(_products, *jnp.split(both, [len(dimensions)]), *others),
         jnp.concatenate([dimensions, u]),
     )
 
@@ -60,9 +60,14 @@ def _product_slopes(*given: Any) -> Float[Array, "2 modes rows varying"]:
 
 
 def _product_hessian(
-    physics: Physics, dimensions: Slots, u: Flat, element: Element, weights: Pair, *others: Any
+    formulation: Formulation,
+    dimensions: Slots,
+    u: Flat,
+    element: Element,
+    weights: Pair,
+    *others: Any,
 ) -> Float[Array, "varying varying"]:
-    products, at = _of_varying(physics, dimensions, u, element, *others)
+    products, at = _of_varying(formulation, dimensions, u, element, *others)
     hessian: Array = jax.jacfwd(lambda at: jax.vjp(products, at)[1](weights)[0])(at)
     return hessian
 
@@ -86,18 +91,17 @@ class BlockModes(NamedTuple):
 class ModeSlopes:
     """Those of one eigenproblem at `x`."""
 
-    def __init__(self, layout: Layout, problem: Eigenproblem, x: Point) -> None:
-        assert layout.fixed is not None
+    def __init__(self, assembly: Assembly, problem: Eigenproblem, x: Point) -> None:
         self.assembly, self.readings, self.problem, self.x = (
-            layout.fixed,
-            layout.readings,
+            assembly,
+            assembly.readings,
             problem,
             x,
         )
-        self.u = x.u.reshape(layout.u_shape)
+        self.u = x.u.reshape(assembly.u_shape)
 
     def _each(self, function: Callable, block: int, *pairs: Array, **options: Any) -> Array:
-        part, problem = self.assembly.members[block], self.problem
+        part, problem = self.assembly.blocks[block], self.problem
         u, loads = problem.state_of(part, self.u)
         element, asked = (
             with_fields(part.element, **loads),
@@ -126,7 +130,7 @@ class ModeSlopes:
         """The table of each block."""
         ties, found = self.assembly.ties, []
         modes = modes if ties is None else ties.spread(modes)
-        for block, part in enumerate(self.assembly.members):
+        for block, part in enumerate(self.assembly.blocks):
             rows, places = pencil.other.parts[block].rows, part.sources
             if (situation := self.problem.situation) is not None:
                 places = jnp.hstack([places, self.readings.places(situation, part.unknowns)])

@@ -15,8 +15,8 @@ from jrqp.linalg.modes import subspace
 from jrqp.linalg.parts import Parts, gather
 from jrqp.linalg.pencil import Pencil
 from jrqp.mechanics.assembly import Assembly, Displacements
-from jrqp.mechanics.members import Loads, Members
-from jrqp.mechanics.physics import Physics
+from jrqp.mechanics.block import ElementBlock, Loads
+from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.wiring import index_array
 from jrqp.model.supports import INERTIA_TENSOR, of_freedoms
 from jrqp.precision import epsilon, tiny
@@ -41,20 +41,22 @@ class Eigenproblem(NamedTuple):
         """Whether B is a mass. Otherwise it is minus a geometric stiffness."""
         return self.situation is None
 
-    def order_of(self, part: Members) -> int:
+    def order_of(self, block: ElementBlock) -> int:
         """How many interior shapes of each kind a block's elements need."""
         if self.vibrating:
             return vibration_order(self.highest)
-        return ORDER if part.wiring.patches is None else ORDER_WITH_PATCHES
+        return ORDER if block.wiring.patches is None else ORDER_WITH_PATCHES
 
-    def state_of(self, part: Members, u: Displacements) -> tuple[Float[Array, "elements k"], Loads]:
+    def state_of(
+        self, block: ElementBlock, u: Displacements
+    ) -> tuple[Float[Array, "elements k"], Loads]:
         """The displacements and the loads that their share of B is of."""
         if self.situation is None:
-            return jnp.zeros(part.unknowns.shape), {}
+            return jnp.zeros(block.unknowns.shape), {}
         loads = {
-            name: take(values, self.situation) for name, values in part.situation_loads.items()
+            name: take(values, self.situation) for name, values in block.situation_loads.items()
         }
-        return gather(take(part.loading.situations(u), self.situation), part.unknowns), loads
+        return gather(take(block.loading.situations(u), self.situation), block.unknowns), loads
 
     def factor(self, assembly: Assembly) -> Float[Array, ""] | None:
         """Any that B is multiplied by."""
@@ -63,11 +65,13 @@ class Eigenproblem(NamedTuple):
     def pencil(self, assembly: Assembly, a: A, u: Displacements | None = None) -> Pencil:
         """K and B."""
         found = []
-        for part in assembly.members:
-            at, loads = self.state_of(part, u)
-            asked = self.vibrating, self.order_of(part)
+        for block in assembly.blocks:
+            at, loads = self.state_of(block, u)
+            asked = self.vibrating, self.order_of(block)
             found.append(
-                part.matrices(Physics.mode_matrix, part.dimensions(a), *asked, u=at, loads=loads)
+                block.matrices(
+                    Formulation.mode_matrix, block.dimensions(a), *asked, u=at, loads=loads
+                )
             )
         found += _point_masses(assembly) if self.vibrating else []
         if (factor := self.factor(assembly)) is not None:
@@ -77,7 +81,7 @@ class Eigenproblem(NamedTuple):
 
 def _pencil(assembly: Assembly, a: A, found: list[Parts]) -> Pencil:
     """K, and the matrices of the blocks and then of the nodes. Interior shapes are numbered after the unknowns."""
-    size, others = assembly.wiring.form.size, found[len(assembly.members) :]
+    size, others = assembly.wiring.setup.size, found[len(assembly.blocks) :]
     inner = [values.shape[1] - rows.shape[1] for rows, values in found]
     starts = size + np.cumsum(
         [0, *(len(part.rows) * n for part, n in zip(found, inner, strict=True))]
@@ -85,7 +89,7 @@ def _pencil(assembly: Assembly, a: A, found: list[Parts]) -> Pencil:
     parts, total = [], int(starts[-1])
     for place, (rows, values) in enumerate(found):
         if inner[place]:
-            values = assembly.members[place].real(values)
+            values = assembly.blocks[place].real(values)
         own = jnp.arange(starts[place], starts[place + 1], dtype=np.int32).reshape(
             len(rows), inner[place]
         )
@@ -100,7 +104,7 @@ def _pencil(assembly: Assembly, a: A, found: list[Parts]) -> Pencil:
         if len(far := linked.distant):
             distant = Parts(*(take(array, far) for array in others[0]))
     other = Assembled(parts, total, band, ties=ties, definite=False)
-    return Pencil(stiffness, other, len(assembly.members), distant=distant)
+    return Pencil(stiffness, other, len(assembly.blocks), distant=distant)
 
 
 def _bodies(assembly: Assembly) -> Float[Array, "nodes freedoms freedoms"]:
@@ -156,7 +160,7 @@ def buckling_modes(
     assembly: Assembly, a: A, u: Displacements
 ) -> tuple[Float[Array, "situations"], Displacements]:
     """The least factor on each situation for strength at which it buckles, or infinity; and that shape."""
-    situations = jnp.array(assembly.wiring.form.buckled, np.int32)
+    situations = jnp.array(assembly.wiring.setup.buckled, np.int32)
     kappa, shapes = jax.vmap(
         lambda situation: _largest(Eigenproblem(situation=situation).pencil(assembly, a, u), 1)
     )(situations)

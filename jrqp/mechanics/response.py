@@ -11,10 +11,10 @@ from jaxtyping import Array, Float
 from jrqp.arrays import maximum
 from jrqp.compiling.capture import Captured, capture
 from jrqp.errors import ModelError
-from jrqp.mechanics.assembly import ByNode, Layout
+from jrqp.mechanics.assembly import Assembly, ByNode
+from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.modes import vibration_modes
-from jrqp.mechanics.physics import Physics
-from jrqp.model.model import Model, leaves_of
+from jrqp.model.model import Model, leaves_of, topology_of
 from jrqp.precision import float_type
 from jrqp.sqp.functions import Point, Smooth
 from jrqp.sqp.problem import as_numbers
@@ -81,15 +81,15 @@ class Response:
         return found[:count]
 
 
-def quantity(layout: Layout, x: Point, name: str, modes: int = 0) -> Array:
+def quantity(assembly: Assembly, x: Point, name: str, modes: int = 0) -> Array:
     """One of the things that a `Response` has, still padded."""
-    assembly, u = layout.assembly(x.a), x.u.reshape(layout.u_shape)
+    assembly, u = assembly.at(x.a), x.u.reshape(assembly.u_shape)
 
     def stresses() -> Array:
         largest = []
-        for part in assembly.members:
-            each = part.in_situations(
-                Physics.stresses, x.a, u, tuple(range(layout.structure.form.situations))
+        for block in assembly.blocks:
+            each = block.in_situations(
+                Formulation.stresses, x.a, u, tuple(range(assembly.structure.setup.situations))
             )
             high, low = maximum(each, 2), -maximum(-each, 2)
             largest.append(
@@ -98,9 +98,9 @@ def quantity(layout: Layout, x: Point, name: str, modes: int = 0) -> Array:
         return assembly.by_element(largest)
 
     ways: dict[str, Callable[[], Array]] = {
-        "sizes": lambda: layout.sizes(x.a),
-        "dimensions": lambda: layout.dimensions(x.a),
-        "shape": lambda: layout.shape(x.a),
+        "sizes": lambda: assembly.sizes(x.a),
+        "dimensions": lambda: assembly.dimensions(x.a),
+        "shape": lambda: assembly.shape(x.a),
         "coordinates": lambda: assembly.coordinates,
         "weight": lambda: assembly.weight(x.a),
         "displacements": lambda: assembly.by_node(u),
@@ -123,7 +123,7 @@ def quantity_shapes(model: Model) -> dict[str, tuple[int, ...]]:
         "displacements": by_node,
         "stresses": (len(model.combinations), len(model.elements)),
         "reactions": by_node,
-        "frequencies": (model._topology.most_modes,),
+        "frequencies": (topology_of(model).most_modes,),
     }
 
 
@@ -157,7 +157,7 @@ class OfResponse:
                 }
                 for side in (True, False)
             )
-            responses.append(Response(Model(model._topology, **leaves), values))
+            responses.append(Response(Model(topology_of(model), **leaves), values))
             return as_numbers(name, function(responses[0]))
 
         like = [jax.ShapeDtypeStruct(shape, float_type()) for shape in shapes.values()]
@@ -172,16 +172,16 @@ class OfResponse:
         """How many numbers it returns."""
         return int(self.function.outputs[0].size)
 
-    def bind(self, layout: Layout) -> Smooth:
+    def bind(self, assembly: Assembly) -> Smooth:
         """The function of the solver's variables."""
 
         def value(x: Point) -> Array:
             given = []
             for (is_leaf, name), like in zip(self.reads, self.function.inputs, strict=True):
                 whole = (
-                    getattr(layout.numbers, name)
+                    getattr(assembly.numbers, name)
                     if is_leaf
-                    else quantity(layout, x, name, self.modes)
+                    else quantity(assembly, x, name, self.modes)
                 )
                 if name == "frequencies":
                     whole = jnp.pad(whole, (0, like.size - self.modes))

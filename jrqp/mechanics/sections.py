@@ -10,12 +10,12 @@ from jaxtyping import Array, Float
 from jrqp.autodiff import is_traced
 from jrqp.compiling.capture import Captured, capture
 from jrqp.errors import ModelError
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 from jrqp.precision import float_type
 from jrqp.sections.outlined import OUTLINE, Outlined, of_general, principal
+from jrqp.sections.profiles import PROPERTIES, TABLE
 from jrqp.sections.section import BENDING, PLATES, SHEAR, Section
 from jrqp.sections.shapes import SHAPES, Shape
-from jrqp.sections.tables import PROPERTIES, TABLE
 
 # The shear area of a section that is known only by its laws, as a share of its area.
 SHEAR_SHARE = 5 / 6
@@ -94,7 +94,7 @@ class OwnShape:
 
 def read_shapes(model: Model, codes: tuple[Any, ...] = ()) -> tuple[Any, ...]:
     """The shapes in use."""
-    topology = model._topology
+    topology = topology_of(model)
     needs = SHEAR[:2] * bool(topology.setting("analysis.shear_deformation"))
     needs += SHEAR[2:] * (model.shear is not None)
 

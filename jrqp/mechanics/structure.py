@@ -19,8 +19,8 @@ from jrqp.mechanics.codes import ReadCode, read_codes
 from jrqp.mechanics.counts import Counts
 from jrqp.mechanics.kinds import Own, read_kinds
 from jrqp.mechanics.sections import has_outlines, read_shapes
-from jrqp.mechanics.wiring import FixedWiring, Form, Wiring, fixed_wiring, wire
-from jrqp.model.model import Model, leaves_of
+from jrqp.mechanics.wiring import FixedWiring, Setup, Wiring, fixed_wiring, wire
+from jrqp.model.model import Model, leaves_of, topology_of
 from jrqp.precision import float_type
 from jrqp.sections.outlined import FIBRES
 
@@ -44,7 +44,7 @@ class Structure:
 
         The user's functions are read now, unless a structure `like` it has them.
         """
-        topology = model._topology
+        topology = topology_of(model)
         wired = fixed_wiring(topology) if counts is None else wire(topology, counts)
         if like is not None:
             return cls(numbers_of(model, counts), wired, like.kinds, like.sections, like.codes)
@@ -64,9 +64,9 @@ class Structure:
         return self.wired.wiring if isinstance(self.wired, FixedWiring) else self.wired
 
     @property
-    def form(self) -> Form:
+    def setup(self) -> Setup:
         """What is static."""
-        return self.wiring.form
+        return self.wiring.setup
 
     def kind(self, block: int) -> ElementType:
         """The element type of a block."""
@@ -92,7 +92,7 @@ class Structure:
             bare
             and self.wiring.sizing is None
             and self.wiring.links is None
-            and not self.form.second
+            and not self.setup.second
         )
 
     @property
@@ -120,7 +120,7 @@ class Structure:
         if kind.value is not BEAM:
             return 1
         fibres = FIBRES if has_outlines(self.sections) else 2 * (self.axes - 1)
-        return self.segments(block) * fibres * (4 if self.form.second else 3)
+        return self.segments(block) * fibres * (4 if self.setup.second else 3)
 
     def of_variables(self, by_group: Any, by_dimension: Any) -> Any:
         """For each sizing variable, its entry out of those for the groups and for the dimensions."""
@@ -163,8 +163,8 @@ class Structure:
     @property
     def u_shape(self) -> tuple[int, int]:
         """The states, and the unknowns in each."""
-        form = self.form
-        return len(form.rows or ()) if form.whole else len(self.numbers.forces), form.size
+        setup = self.setup
+        return len(setup.rows or ()) if setup.whole else len(self.numbers.forces), setup.size
 
 
 def numbers_of(model: Model, counts: Counts | None) -> Model:

@@ -12,34 +12,34 @@ from jaxtyping import Array, Float
 
 from jrqp.linalg.factor import Factor
 from jrqp.linalg.ties import Ties
-from jrqp.mechanics.assembly import Layout
+from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.equilibrium import Columns, Equilibrium
 from jrqp.sqp.functions import Curvature, Equations, Point, U
 
 
-def plain_equilibrium(layout: Layout) -> Equilibrium:
+def plain_equilibrium(assembly: Assembly) -> Equilibrium:
     """A model's equations, element by element."""
-    return TiedEquilibrium(layout) if layout.structure.form.tied else Equilibrium(layout)
+    return TiedEquilibrium(assembly) if assembly.structure.setup.tied else Equilibrium(assembly)
 
 
 class TiedEquilibrium(Equilibrium):
     """G_u is [TᵀK T, 0; -T, I], so it is solved by the factors of its first block."""
 
     def _ties(self, x: Point) -> Ties:
-        ties = self.layout.assembly(x.a).ties
+        ties = self.assembly.at(x.a).ties
         assert ties is not None
         return ties
 
     def _followed(self, x: Point) -> Point:
-        linked = self.layout.assembly(x.a).linked
+        linked = self.assembly.at(x.a).linked
         assert linked is not None
-        return Point(x.a, linked.followed(x.u.reshape(self.layout.u_shape)).ravel())
+        return Point(x.a, linked.followed(x.u.reshape(self.assembly.u_shape)).ravel())
 
     def _each(self, function: Callable[[Array], Array], vectors: Array) -> Array:
         """A function of one state's columns, for a vector or for columns of all states."""
         if not vectors.size:
             return vectors
-        by_state = vectors.reshape(*self.layout.u_shape, -1)
+        by_state = vectors.reshape(*self.assembly.u_shape, -1)
         return jax.vmap(function)(by_state).reshape(vectors.shape)
 
     def _residual(self, x: Point) -> U:
@@ -66,7 +66,7 @@ class TiedEquilibrium(Equilibrium):
 
     def curvature(self, x: Point, weights: U, follow: Float[Array, "u a+1"]) -> Curvature | None:
         """At a fixed shape T is constant, and only wraps the plain Hessian."""
-        if not self.layout.fixed:
+        if not self.assembly.is_fixed:
             return Equations.curvature(self, x, weights, follow)
         ties = self._ties(x)
         weights, follow = (self._each(ties.spread, jnp.asarray(v)) for v in (weights, follow))

@@ -26,7 +26,7 @@ from jrqp.model.topology import Topology
 LARGEST_FOLDED = 2000
 
 
-class Form(NamedTuple):
+class Setup(NamedTuple):
     """What a program is specialised to, besides the shapes of its arrays."""
 
     size: int  # the unknowns in one state
@@ -95,7 +95,7 @@ class Wiring:
         own_axes: Which limited displacements are along their node's own axes, if any are.
     """
 
-    form: Form = field(metadata={"static": True})
+    setup: Setup = field(metadata={"static": True})
     blocks: tuple[BlockWiring, ...]
     unknowns: Any
     freedoms: Any
@@ -227,7 +227,7 @@ def _wire(topology: Topology, counts: Counts) -> Wiring:
         owners = np.argwhere(sizing.variables < len(sizing.sources))
         used = used[owners[np.argsort(sizing.variables[tuple(owners.T)]), 0]]
     return Wiring(
-        form=_form(topology, counts),
+        setup=_setup(topology, counts),
         blocks=tuple(blocks),
         unknowns=padded(renumbered(topology.unknowns), "node", size),
         freedoms=padded(freedoms, "unknown", counts["node"] * len(topology.directions)),
@@ -293,7 +293,7 @@ def _patches(topology: Topology, block: Block) -> tuple[np.ndarray, np.ndarray] 
     return table[..., 0], table[..., 1]
 
 
-def _form(topology: Topology, counts: Counts) -> Form:
+def _setup(topology: Topology, counts: Counts) -> Setup:
     modes, strength, count = topology.frequency_modes, topology.strength, len(topology.situations)
     second, mass = topology.is_second_order, topology.setting("mass_matrix")
     # Buckling factors are of first-order forces, which then need states of their own.
@@ -304,7 +304,7 @@ def _form(topology: Topology, counts: Counts) -> Form:
     bends = BEAM in topology.kinds.values()
     leading = int(topology.leading.sum())
     available = leading + 2 * max(modes, default=0) * topology.has_own_modes
-    return Form(
+    return Setup(
         size=counts["unknown"],
         bandwidth=counts["band"] or None,
         border=counts["border"],

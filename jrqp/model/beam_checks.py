@@ -7,7 +7,7 @@ from jrqp.elements.beam.bending import VERTICAL
 from jrqp.errors import list_names, note
 from jrqp.model.contents import Block
 from jrqp.model.mesh_checks import Points
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 from jrqp.sections.library import ECCENTRIC
 
 # A beam that leans less than this is taken to be meant as a column.
@@ -18,7 +18,7 @@ TURNED = 0.05
 
 def note_beams(model: Model, coordinates: Points) -> None:
     """Tell of such beams."""
-    for block in model._topology.blocks if model._topology.axes == 3 else ():
+    for block in topology_of(model).blocks if topology_of(model).axes == 3 else ():
         if block.kind is BUILT_IN["beam"]:
             _note_leaning(model, block, coordinates)
             _note_shear_centres(model, block)
@@ -26,7 +26,7 @@ def note_beams(model: Model, coordinates: Points) -> None:
 
 def _note_leaning(model: Model, block: Block, coordinates: Points) -> None:
     """The depth of a plumb column lies along x, but that of any other beam in its own vertical plane."""
-    topology, span = model._topology, np.diff(coordinates[block.nodes], axis=1)[:, 0]
+    topology, span = topology_of(model), np.diff(coordinates[block.nodes], axis=1)[:, 0]
     level = np.linalg.norm(span[:, :2], axis=1)
     lean = level / np.linalg.norm(span, axis=1)
     shapes = (topology.section_shapes.get(name) for name in topology.shape_of)
@@ -42,7 +42,7 @@ def _note_leaning(model: Model, block: Block, coordinates: Points) -> None:
 
 
 def _note_shear_centres(model: Model, block: Block) -> None:
-    topology = model._topology
+    topology = topology_of(model)
     eccentric = np.isin(topology.shape_of, [f"nastran {name}" for name in ECCENTRIC])
     eccentric &= ~topology.groups_with("beam.axis", "shear centre")
     groups = [g for g in np.unique(block.groups) if eccentric[g] and not _is_balanced(model, g)]
@@ -56,7 +56,7 @@ def _note_shear_centres(model: Model, block: Block) -> None:
 
 def _is_balanced(model: Model, group: int) -> bool:
     """Whether it is an I or a box whose opposite plates are fixed, and equal."""
-    name, topology = model.groups[group], model._topology
+    name, topology = model.groups[group], topology_of(model)
     places = {key: place for place, (own, key) in enumerate(model.dimension_names) if own == name}
     pairs = ECCENTRIC[topology.shape_of[group].removeprefix("nastran ")]
     sizes = [[model.dimensions[places[f"d{n}"]] for n in pair] for pair in pairs]

@@ -8,9 +8,9 @@ import numpy as np
 from jrqp.arrays import namespace
 from jrqp.autodiff import is_traced
 from jrqp.errors import ModelError
-from jrqp.model.model import Model, with_leaves
+from jrqp.model.model import Model, topology_of, with_leaves
 from jrqp.model.topology import Topology
-from jrqp.sections.tables import PROPERTIES
+from jrqp.sections.profiles import PROPERTIES
 
 
 def places_of(topology: Topology, group: str) -> np.ndarray:
@@ -26,7 +26,7 @@ def open_groups(topology: Topology) -> list[str]:
 
 def is_discrete(model: Model) -> bool:
     """Whether it has catalogs, or sections to choose."""
-    return model.catalog is not None or bool(open_groups(model._topology))
+    return model.catalog is not None or bool(open_groups(topology_of(model)))
 
 
 def catalog_sizes(model: Model) -> dict[int, np.ndarray]:
@@ -68,7 +68,7 @@ def with_properties(model: Model, properties: Mapping[str, Any]) -> Model:
     """The model with these properties for the sections of some groups."""
     if not properties:
         return model
-    topology, xp = model._topology, namespace(model.dimensions, properties)
+    topology, xp = topology_of(model), namespace(model.dimensions, properties)
     places = np.concatenate([places_of(topology, group) for group in properties])
     source, free = np.zeros((2, len(model.dimensions)), int)
     source[places] = np.arange(len(places))

@@ -15,8 +15,8 @@ from jrqp.keys.lookup import BY_PATH
 from jrqp.keys.values import RELEASES, directions
 from jrqp.model.situations import Situation, read_situations, with_notional_loads
 from jrqp.model.sizing import DIMENSION, Sizing, read_sizing
+from jrqp.sections.profiles import Profiles
 from jrqp.sections.shapes import Shape
-from jrqp.sections.tables import Profiles
 
 Names = tuple[str, ...]
 

@@ -10,7 +10,7 @@ from jrqp.keys.declared import KEYS
 from jrqp.model.beam_checks import note_beams
 from jrqp.model.contents import Block
 from jrqp.model.mesh_checks import Points, note_mesh
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 from jrqp.model.supports import node_frames
 
 # A length below this share of the model's extent is none.
@@ -19,7 +19,7 @@ NO_LENGTH = 1e-10
 
 def check_geometry(model: Model) -> Points:
     """Refuse or note what is wrong with a model of NumPy leaves, and return its starting coordinates."""
-    topology, coordinates = model._topology, np.array(model.coordinates)
+    topology, coordinates = topology_of(model), np.array(model.coordinates)
     if model.shapes:
         variables, nodes, axes = topology.shape_sets.T
         coordinates[nodes, axes] = (
@@ -68,7 +68,7 @@ def _check_sizes(
 
 
 def _check_unused(model: Model, used: np.ndarray) -> None:
-    topology = model._topology
+    topology = topology_of(model)
     loaded = np.asarray(model.forces).any(axis=2) & ~used & ~topology.supports.all(axis=1)
     if loaded.any():
         case, node = np.argwhere(loaded)[0]
@@ -111,7 +111,7 @@ def _note_twins(model: Model) -> None:
     first: dict[tuple[int, ...], int] = {}
     twins = [
         f"{model.elements[other]!r} and {model.elements[element]!r}"
-        for block in model._topology.blocks
+        for block in topology_of(model).blocks
         for element, nodes in zip(
             block.elements.tolist(), np.sort(block.nodes).tolist(), strict=True
         )
@@ -126,7 +126,7 @@ def _note_twins(model: Model) -> None:
 
 def note_empty_cases(model: Model) -> None:
     """Tell of load cases with no load."""
-    topology, loaded = model._topology, np.zeros(len(model.cases), bool)
+    topology, loaded = topology_of(model), np.zeros(len(model.cases), bool)
     for key in KEYS:
         if key.loads and key.leaf and (leaf := getattr(model, key.leaf)) is not None:
             acts = np.any(leaf != 0, axis=tuple(range(1, leaf.ndim)))

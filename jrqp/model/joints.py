@@ -8,7 +8,7 @@ from jrqp.elements import BUILT_IN
 from jrqp.elements.shell.facet import plane_axes
 from jrqp.errors import list_names, note
 from jrqp.model.mesh_checks import Points
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 from jrqp.model.ordering import choose_border
 from jrqp.model.supports import node_frames
 from jrqp.model.topology import Topology
@@ -19,7 +19,7 @@ ALIGNED = 0.99
 
 def arranged(model: Model, coordinates: Points) -> Topology:
     """The topology with its border, and with the shells that supports keep from drilling."""
-    topology, undrilled = model._topology, []
+    topology, undrilled = topology_of(model), []
     shells = [block for block in topology.blocks if block.kind is BUILT_IN["shell"]]
     if not (shells or topology.links):
         return topology
@@ -47,7 +47,7 @@ def arranged(model: Model, coordinates: Points) -> Topology:
 
 def _note_lone_beams(model: Model, spreads: np.ndarray) -> None:
     """Beams that leave a flat part of a shell at one node."""
-    topology, counts = model._topology, np.trace(spreads, axis1=1, axis2=2)
+    topology, counts = topology_of(model), np.trace(spreads, axis1=1, axis2=2)
     beams = [block.nodes for block in topology.blocks if block.kind is BUILT_IN["beam"]]
     if not beams or not counts.any():
         return
@@ -65,7 +65,7 @@ def _note_lone_beams(model: Model, spreads: np.ndarray) -> None:
 
 
 def _note_levers(model: Model, coordinates: Points) -> None:
-    topology = model._topology
+    topology = topology_of(model)
     if topology.links is None or not (
         topology.is_second_order or topology.words["limits.buckling"]
     ):

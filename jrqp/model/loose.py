@@ -11,7 +11,7 @@ from scipy.sparse import csc_array
 from jrqp.elements import BUILT_IN
 from jrqp.elements.shell.facet import plane_axes
 from jrqp.errors import PlacedError, list_names, note
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 from jrqp.model.strains import FREE_STRAIN, Strains, free_motion
 
 # With `hold_unresisted`, as in Nastran: a direction with this share of a node's stiffness has none.
@@ -20,7 +20,7 @@ UNRESISTED = 1e-8
 
 def _loads(model: Model, strains: Strains) -> np.ndarray:
     """(case, slot): the loads that could move a loose freedom. Only whether they do work matters."""
-    topology, loads = model._topology, np.array(model.forces)
+    topology, loads = topology_of(model), np.array(model.forces)
     axes, weights = topology.axes, np.zeros(len(model.nodes))
     largest = np.abs(loads).max(axis=(1, 2), keepdims=True, initial=0)
     loads /= np.where(largest > 0, largest, 1)
@@ -45,7 +45,10 @@ def _loads(model: Model, strains: Strains) -> np.ndarray:
 
 def find_loose(model: Model, strains: Strains, matrix: Any) -> tuple[tuple[int, int], ...]:
     """The node and the freedom of each one to hold: turns, those that only links meet, or if asked any."""
-    topology, everything = model._topology, model._topology.setting("analysis.hold_unresisted")
+    topology, everything = (
+        topology_of(model),
+        topology_of(model).setting("analysis.hold_unresisted"),
+    )
     count, axes, loads = len(topology.directions), topology.axes, _loads(model, strains)
     turns = np.arange(count) >= axes
     open_ = (topology.leading & (turns | ~topology.met | everything)).ravel()

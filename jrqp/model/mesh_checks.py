@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 
 from jrqp.elements import BUILT_IN
 from jrqp.errors import note
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 
 Points = Float[np.ndarray, "nodes axes"]
 
@@ -53,7 +53,7 @@ def note_mesh(model: Model, coordinates: Points) -> None:
 
 
 def _contacts(model: Model, coordinates: Points) -> Iterator[str]:
-    topology, edges = model._topology, _edges(list(model._topology.blocks))
+    topology, edges = topology_of(model), _edges(list(topology_of(model).blocks))
     start, span = coordinates[edges.ends[:, 0]], np.diff(coordinates[edges.ends], axis=1)[:, 0]
     lengths, reach = np.linalg.norm(span, axis=1), np.full(len(coordinates), np.inf)
     np.minimum.at(reach, edges.ends, TOUCHING * lengths[:, None])
@@ -120,7 +120,9 @@ def _opposed_normals(model: Model) -> Iterator[str]:
         }
     if not along_normals:
         return
-    edges = _edges([block for block in model._topology.blocks if block.kind is BUILT_IN["shell"]])
+    edges = _edges(
+        [block for block in topology_of(model).blocks if block.kind is BUILT_IN["shell"]]
+    )
     keys = np.sort(edges.ends, axis=1).astype(np.int64) @ [len(model.nodes), 1]
     order, senses = np.argsort(keys, kind="stable"), np.sign(np.diff(edges.ends, axis=1)[:, 0])
     for effect, values in along_normals.items():

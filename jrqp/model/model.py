@@ -130,6 +130,11 @@ def _describe(leaf: str) -> str:
 Model.__doc__ = "\n".join([(Model.__doc__ or "").rstrip(), *map(_describe, LEAVES)])
 
 
+def topology_of(model: Model) -> Topology:
+    """All of a model but its numbers. It is no part of the public interface."""
+    return model._topology
+
+
 def with_leaves(model: Model, leaves: dict[str, Any]) -> Model:
     """A copy with these fields as they are given."""
     return dataclasses.replace(model, **leaves)

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from jrqp.errors import list_names, note
 from jrqp.model.mesh_checks import Points
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 
 # Pieces that meet at less than about 15° hardly hold each other sideways.
 STRAIGHT = 0.966
@@ -17,7 +17,7 @@ def find_runs(model: Model, coordinates: Points) -> tuple[tuple[int, float], ...
 
     A node joins two pieces if nothing else meets it, and no support or spring holds it across them.
     """
-    topology = model._topology
+    topology = topology_of(model)
     matters = np.array([code is not None for code in topology.code_of])
     matters |= False if model.euler is None else np.asarray(model.euler) > 0
     beams = [

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jrqp.sections.profiles import PROPERTIES, TABLE, TABLE_NAME
 from jrqp.sections.shapes import Shape
-from jrqp.sections.tables import PROPERTIES, TABLE, TABLE_NAME
 
 DIMENSION = "groups.{group}.section.<dimension>"
 

@@ -10,7 +10,7 @@ from jrqp.errors import PlacedError, note
 from jrqp.model.link_factors import LinkFactors
 from jrqp.model.loose import find_loose
 from jrqp.model.mesh_checks import Points
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 from jrqp.model.strains import Strains, free_motion
 from jrqp.model.topology import Plane, Topology
 
@@ -19,7 +19,7 @@ FLAT = 1e-5
 
 def check_stability(model: Model, coordinates: Points) -> Topology:
     """Refuse a mechanism. Returns the topology with what is held for want of anything to resist it."""
-    topology = model._topology
+    topology = topology_of(model)
     for entry, mode in enumerate(topology.frequency_modes):
         if mode > topology.most_modes:
             raise PlacedError(
@@ -65,7 +65,7 @@ def check_stability(model: Model, coordinates: Points) -> Topology:
 
 
 def _check_links(model: Model, coordinates: Points) -> None:
-    topology, links = model._topology, model._topology.links
+    topology, links = topology_of(model), topology_of(model).links
     if links is None:
         return
     for node, way in np.argwhere(
@@ -116,7 +116,7 @@ def _vector(direction: np.ndarray) -> str:
 
 def _find_plane(model: Model, coordinates: Points) -> tuple[Plane, np.ndarray] | None:
     """The plane of all nodes and its normal, if there is one and some node is free to leave it."""
-    used, stays = np.flatnonzero(model._topology.used), model._topology.supports
+    used, stays = np.flatnonzero(topology_of(model).used), topology_of(model).supports
     stays = stays if model.springs is None else stays | (model.springs > 0)
     offsets = coordinates[used] - coordinates[used[0]]
     far = np.linalg.norm(offsets, axis=1).argmax()

@@ -17,7 +17,7 @@ from jrqp.errors import PlacedError
 from jrqp.model.contents import Block
 from jrqp.model.link_factors import LinkFactors, depth_of
 from jrqp.model.mesh_checks import Points
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 from jrqp.model.supports import node_frames
 
 Rows = list[tuple[np.ndarray, np.ndarray]]  # for each kind of row: its slots and its values
@@ -31,7 +31,7 @@ class Strains:
     """The rows of B, by slot: the stretch between nodes, the turns of their ends, and the springs."""
 
     def __init__(self, model: Model, coordinates: Points) -> None:
-        self.model, self.topology, self.points = model, model._topology, coordinates
+        self.model, self.topology, self.points = model, topology_of(model), coordinates
         topology, self.rows = self.topology, Rows()
         self.freedoms = len(topology.directions)
         self.frames = node_frames(model, self.freedoms)

@@ -13,8 +13,8 @@ from jrqp.elements import BUILT_IN
 from jrqp.model.contents import Block, Contents
 from jrqp.model.links import Fold, Links, folds_of, read_links
 from jrqp.model.ordering import narrow_order
+from jrqp.sections.profiles import TABLE
 from jrqp.sections.shapes import SHAPES
-from jrqp.sections.tables import TABLE
 
 Names = tuple[str, ...]
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from jrqp.design.analysis import Analysis
+from jrqp.design.analysing.analysis import Analysis
 from jrqp.design.result import Design
-from jrqp.design.summary import governing, scopes
 from jrqp.design.variables import sources_of
+from jrqp.design.wording.summary import governing, scopes
 from jrqp.elements import BUILT_IN
 from jrqp.mechanics.diagrams import FORCE_NAMES, SHELL_FORCE_NAMES
 from jrqp.model.chosen import chosen_names, present_dimensions
-from jrqp.model.model import Model
-from jrqp.report.tables import supported_nodes
+from jrqp.model.model import Model, topology_of
+from jrqp.report.listings import supported_nodes
 from jrqp.status import Status
 
 
@@ -46,7 +46,7 @@ def _variables(model: Model, sizes: Any, shape: Any, dimensions: Any) -> dict[st
         "sizes": plain if dimensions is None else _named(model.groups, sizes),
         "shape": _named(model.shapes, shape),
         "sections": sections
-        | ({} if dimensions is None else chosen_names(model._topology, dimensions)),
+        | ({} if dimensions is None else chosen_names(topology_of(model), dimensions)),
     }
 
 
@@ -68,7 +68,7 @@ def design_data(model: Model, design: Design, warnings: Sequence[str] = ()) -> d
         else [],
         "one_sided": bool(design.one_sided),
     }
-    if scope := scopes(model._topology):
+    if scope := scopes(topology_of(model)):
         data["scope"] = scope
     if warnings:
         data["warnings"] = list(warnings)
@@ -125,7 +125,7 @@ def analysis_data(model: Model, analysis: Analysis, warnings: Sequence[str] = ()
         "frequencies": _plain(analysis.frequencies),
     }
     if analysis.forces is not None:
-        names = FORCE_NAMES[model._topology.axes]
+        names = FORCE_NAMES[topology_of(model).axes]
         data["forces"] = {
             case: {
                 element: _named(names, along.T)
@@ -136,7 +136,7 @@ def analysis_data(model: Model, analysis: Analysis, warnings: Sequence[str] = ()
         data["sag"] = by_case(model.elements, analysis.sag)
     if analysis.shell_forces is not None:
         shells = [
-            e for b in model._topology.blocks if b.kind is BUILT_IN["shell"] for e in b.elements
+            e for b in topology_of(model).blocks if b.kind is BUILT_IN["shell"] for e in b.elements
         ]
         data["shell_forces"] = {
             case: {model.elements[e]: _named(SHELL_FORCE_NAMES, forces[e]) for e in shells}
@@ -144,22 +144,22 @@ def analysis_data(model: Model, analysis: Analysis, warnings: Sequence[str] = ()
         }
     if analysis.buckling_factors is not None:
         data["buckling_factors"] = _named(_for_strength(model), analysis.buckling_factors)
-    if analysis.checks and model._topology.codes:
+    if analysis.checks and topology_of(model).codes:
         keys = ("group", "section", "utilization", "clause", "combination")
         data["checks"] = {
             row[0]: dict(zip(keys, row[1:], strict=True)) for row in _checks(model, analysis)
         }
-        data["scope"] = scopes(model._topology)
+        data["scope"] = scopes(topology_of(model))
     return data | ({"warnings": list(warnings)} if warnings else {})
 
 
 def _for_strength(model: Model) -> list[str]:
-    return [model.combinations[place] for place in model._topology.strength]
+    return [model.combinations[place] for place in topology_of(model).strength]
 
 
 def _checks(model: Model, analysis: Analysis) -> list[tuple[Any, ...]]:
     """With a code: each member's name, group, section, utilisation, clause and combination."""
-    topology = model._topology
+    topology = topology_of(model)
     names = chosen_names(topology, topology.choices and present_dimensions(model))
     figures = (analysis.utilization, analysis.governing_check, analysis.governing_case)
     return [

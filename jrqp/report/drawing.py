@@ -11,7 +11,7 @@ from jrqp.elements import BUILT_IN
 from jrqp.elements.shell.facet import plane_axes
 from jrqp.errors import printable
 from jrqp.model.contents import Block
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 
 INK, FAINT, LOAD = "#222222", "#b8b8b8", "#c2185b"
 # Up to this many elements and their nodes are named, and half as many in space.
@@ -24,7 +24,7 @@ class View:
     def __init__(
         self, figure: Any, cell: Any, model: Model, points: np.ndarray, kept: np.ndarray
     ) -> None:
-        self.model, self.topology, self.points = model, model._topology, points
+        self.model, self.topology, self.points = model, topology_of(model), points
         self.used = self.topology.used
         owns = ((block, kept[block.elements]) for block in self.topology.blocks)
         self.blocks = [
@@ -253,7 +253,7 @@ class View:
 
 def shown_axes(model: Model, points: np.ndarray) -> list[int]:
     """The axes of the picture: two for a structure that is flat along the third."""
-    spans = np.ptp(points[model._topology.used], axis=0)
+    spans = np.ptp(points[topology_of(model).used], axis=0)
     flat = len(spans) == 3 and spans.min() <= 1e-9 * spans.max()
     return [axis for axis in range(len(spans)) if not flat or axis != 2 - spans[::-1].argmin()]
 

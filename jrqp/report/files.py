@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from jrqp.design.result import Design
-from jrqp.design.table import Share
+from jrqp.design.wording.table import Share
 from jrqp.errors import ModelError, printable
+from jrqp.formats.checks.schema import validate
+from jrqp.formats.document.unbuild import to_document, with_design
 from jrqp.formats.files import write_text
-from jrqp.formats.schema import validate
-from jrqp.formats.spreadsheet import RESULTS, write_spreadsheet
-from jrqp.formats.unbuild import to_document, with_design
+from jrqp.formats.sheets.spreadsheet import RESULTS, write_spreadsheet
 from jrqp.keys.lookup import Document
 from jrqp.model.model import Model
-from jrqp.report import tables
+from jrqp.report import listings as tables
 from jrqp.report.results import Results
 
 SUFFIXES = (".html", ".xlsx", ".vtu")

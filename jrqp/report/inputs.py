@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from jrqp.design.table import Exact, Table, heading
-from jrqp.formats.cells import read_name
-from jrqp.formats.schema import validate
-from jrqp.formats.sheets import SHEETS
-from jrqp.formats.sheets_out import to_grids
-from jrqp.formats.unbuild import to_document
+from jrqp.design.wording.table import Exact, Table, heading
+from jrqp.formats.checks.schema import validate
+from jrqp.formats.document.unbuild import to_document
+from jrqp.formats.sheets.cells import read_name
+from jrqp.formats.sheets.layout import SHEETS
+from jrqp.formats.sheets.writing import to_grids
 from jrqp.model.model import Model
 
 # These are long and say least, so they come last.

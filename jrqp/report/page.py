@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from importlib.resources import files
 
 from jrqp import __version__
-from jrqp.design.table import Table
+from jrqp.design.wording.table import Table
 from jrqp.errors import printable
-from jrqp.report import tables
+from jrqp.report import listings as tables
 from jrqp.report.inputs import input_tables
 from jrqp.report.plots import draw
 from jrqp.report.results import Results

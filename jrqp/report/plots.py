@@ -10,11 +10,11 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from jrqp.design.analysis import Analysis
+from jrqp.design.analysing.analysis import Analysis
 from jrqp.design.result import Design
 from jrqp.errors import ModelError, printable, suggest
 from jrqp.formats.files import written_whole
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 from jrqp.report.drawing import FAINT, INK, LOAD, View, shown_axes
 from jrqp.report.results import Results
 
@@ -40,7 +40,7 @@ def plot(model: Model, design: Design | None = None, *, case: str | None = None)
 def draw(results: Results, case: str | None) -> Figure:
     """The figure for some results."""
     model, analysis, design = results.model, results.analysis, results.design
-    topology, cases, kept = model._topology, model.combinations, ~results.vanished
+    topology, cases, kept = topology_of(model), model.combinations, ~results.vanished
     points, moves = analysis.coordinates, np.nan_to_num(analysis.displacements)
     along = None if analysis.deflections is None else np.nan_to_num(analysis.deflections)
     nodes = np.concatenate([block.nodes[kept[block.elements]].ravel() for block in topology.blocks])

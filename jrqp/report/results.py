@@ -8,13 +8,13 @@ import jax
 import numpy as np
 
 from jrqp.compiling.program import known_values
-from jrqp.design.analysis import Analysis, analyze_at, failure_of
-from jrqp.design.cautions import cautions
+from jrqp.design.analysing.analysis import Analysis, analyze_at, failure_of
+from jrqp.design.analysing.cautions import cautions
 from jrqp.design.result import Design
-from jrqp.design.summary import scopes, verdict
-from jrqp.design.table import heading, unit_of
 from jrqp.design.variables import read_variables, with_sections
-from jrqp.model.model import Model, displacement_range
+from jrqp.design.wording.summary import scopes, verdict
+from jrqp.design.wording.table import heading, unit_of
+from jrqp.model.model import Model, displacement_range, topology_of
 from jrqp.model.supports import node_frames
 from jrqp.model.targets import targets, targets_in_block
 
@@ -55,7 +55,7 @@ class Results:
             )
         model, design = known_values((with_sections(model, design, None)[0], design))
         a = np.asarray(read_variables(model, design, None))
-        modes = max(model._topology.frequency_modes, default=0) if modes is None else modes
+        modes = max(topology_of(model).frequency_modes, default=0) if modes is None else modes
         return cls(model, a, jax.device_get(analyze_at(model, a, modes, detailed=True)), design)  # type: ignore[arg-type]
 
     @cached_property
@@ -85,7 +85,7 @@ class Results:
         outcome = failure_of(self.analysis) or outcome
         return [
             f"{weight}, violation {self.analysis.violation:.3g}. {outcome}",
-            *scopes(self.model._topology),
+            *scopes(topology_of(self.model)),
         ]
 
     def heading(self, name: str, unit: str) -> str:
@@ -100,7 +100,7 @@ class Results:
     def by_element(self, of_block: Any) -> np.ndarray:
         """A function's values for each block, in the order of the file."""
         values = np.zeros(len(self.model.elements))
-        for block in self.model._topology.blocks:
+        for block in topology_of(self.model).blocks:
             values[block.elements] = of_block(block)
         return values
 
@@ -130,7 +130,7 @@ class Results:
         """(situation, element): how much of its strength is used; zero in service."""
         usage = np.zeros(self.analysis.stresses.shape)
         if (found := self.analysis._details.usage) is not None:
-            usage[list(self.model._topology.strength)] = found[:, : usage.shape[1]]
+            usage[list(topology_of(self.model).strength)] = found[:, : usage.shape[1]]
         return usage
 
     @cached_property
@@ -143,7 +143,7 @@ class Results:
             shares[use.situation or 0].append(use.share)
         most = max(map(max, shares))
         moves = np.nan_to_num(
-            np.abs(self.analysis.displacements[..., : self.model._topology.axes])
+            np.abs(self.analysis.displacements[..., : topology_of(self.model).axes])
         ).max(axis=(1, 2))
         counts = [int(np.sum(np.array(own) > FULLY * most)) for own in shares]
         return max(range(len(shares)), key=lambda place: (counts[place], moves[place]))
@@ -159,7 +159,7 @@ class Results:
         frequencies = (
             analysis.frequencies if self.found_frequencies is None else self.found_frequencies
         )
-        for entry, mode in enumerate(model._topology.frequency_modes):
+        for entry, mode in enumerate(topology_of(model).frequency_modes):
             for side, leaf in (("min", model.min_frequency), ("max", model.max_frequency)):
                 if leaf is not None and 0 < leaf[entry] < np.inf and mode <= len(frequencies):
                     value, allowed = float(frequencies[mode - 1]), float(leaf[entry])
@@ -178,7 +178,7 @@ class Results:
         if model.min_buckling is not None:
             least = float(model.min_buckling)
             for place, factor in zip(
-                model._topology.strength, analysis.buckling_factors.tolist(), strict=True
+                topology_of(model).strength, analysis.buckling_factors.tolist(), strict=True
             ):
                 found.append(Use("buckling factor", "", place, factor, least, "", least / factor))
         return found
@@ -192,7 +192,7 @@ class Results:
         )
 
     def _displacements(self) -> list[Use]:
-        model, topology = self.model, self.model._topology
+        model, topology = self.model, topology_of(self.model)
         entry, situation, node, way = (rows := targets(topology, "displacement")).T
         moves = np.asarray(self.analysis.displacements)
         values = moves[situation, node, way]
@@ -221,7 +221,7 @@ class Results:
         ]  # fmt: skip
 
     def _ratios(self) -> list[Use]:
-        model, topology, found = self.model, self.model._topology, []
+        model, topology, found = self.model, topology_of(self.model), []
         for limit in (limit for limit in ("drift", "deflection") if topology.length(limit)):
             for place, block in enumerate(topology.blocks):
                 entry, situation, element, way = (

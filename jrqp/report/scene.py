@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from jrqp.design.table import shown, unit_of
+from jrqp.design.wording.table import shown, unit_of
 from jrqp.elements import BUILT_IN
 from jrqp.elements.beam.bending import VERTICAL
 from jrqp.errors import printable
 from jrqp.mechanics.diagrams import FORCE_NAMES, STATIONS
+from jrqp.model.model import topology_of
 from jrqp.model.supports import in_space
+from jrqp.report.listings import STRESS, supported_nodes
 from jrqp.report.results import Results
-from jrqp.report.tables import STRESS, supported_nodes
 
 # With more lines than this, each is drawn through fewer of its stations.
 MANY_LINES = 1000
@@ -32,7 +33,7 @@ class _Lines:
     """The elements of two nodes, each drawn through some stations."""
 
     def __init__(self, results: Results, points: np.ndarray) -> None:
-        blocks = [block for block in results.model._topology.blocks if block.nodes.shape[1] == 2]
+        blocks = [block for block in topology_of(results.model).blocks if block.nodes.shape[1] == 2]
         self.elements = np.concatenate([np.zeros(0, int), *(block.elements for block in blocks)])
         self.ends = np.concatenate([np.zeros((0, 2), int), *(block.nodes for block in blocks)])
         self.bend = (
@@ -65,7 +66,7 @@ class _Lines:
     def tension_sides(self, results: Results) -> dict[str, np.ndarray]:
         """For each moment, the side that a positive one stretches."""
         along = self.spans / np.linalg.norm(self.spans, axis=1, keepdims=True)
-        if results.model._topology.axes == 2:
+        if topology_of(results.model).axes == 2:
             return {"Mz": np.cross(along, [0, 0, 1])}
         up = np.where(np.hypot(*along.T[:2])[:, None] > VERTICAL, [0, 0, 1.0], [1.0, 0, 0])
         if (given := results.model.up) is not None:
@@ -77,7 +78,7 @@ class _Lines:
 
 def _faces(results: Results) -> dict[str, Any]:
     triangles, owners, edges = [np.zeros((0, 3), int)], [np.zeros(0, int)], [np.zeros((0, 2), int)]
-    for block in (block for block in results.model._topology.blocks if block.nodes.shape[1] > 2):
+    for block in (block for block in topology_of(results.model).blocks if block.nodes.shape[1] > 2):
         for corner in range(2, block.nodes.shape[1]):
             triangles.append(block.nodes[:, [0, corner - 1, corner]])
             owners.append(block.elements)
@@ -92,13 +93,13 @@ def _faces(results: Results) -> dict[str, Any]:
 
 
 def _modes(results: Results, lines: _Lines) -> list[dict[str, Any]]:
-    model, analysis, axes = results.model, results.analysis, results.model._topology.axes
+    model, analysis, axes = results.model, results.analysis, topology_of(results.model).axes
     names = [
         f"Mode {k}: {shown(value)} Hz" for k, value in enumerate(analysis.frequencies.tolist(), 1)
     ]
     shapes = [*analysis._details.vibration] if names else []
     if analysis.buckling_factors is not None:
-        factors = zip(model._topology.strength, analysis.buckling_factors.tolist(), strict=True)
+        factors = zip(topology_of(model).strength, analysis.buckling_factors.tolist(), strict=True)
         names += [
             f"Buckling in {model.combinations[place]}: factor {shown(x)}" for place, x in factors
         ]
@@ -116,7 +117,7 @@ def _modes(results: Results, lines: _Lines) -> list[dict[str, Any]]:
 
 def scene(results: Results) -> dict[str, Any]:
     """All of it."""
-    model, analysis, topology = results.model, results.analysis, results.model._topology
+    model, analysis, topology = results.model, results.analysis, topology_of(results.model)
     points = _spatial(analysis.coordinates)
     lines = _Lines(results, points)
     sides = lines.tension_sides(results) if analysis.forces is not None else {}

@@ -9,6 +9,7 @@ import numpy as np
 from jrqp.errors import ModelError
 from jrqp.formats.files import written_whole
 from jrqp.mechanics.diagrams import SHELL_FORCE_NAMES
+from jrqp.model.model import topology_of
 from jrqp.model.supports import in_space
 from jrqp.report.results import Results
 
@@ -24,7 +25,7 @@ def _field(what: str, case: str) -> str:
 
 def write_vtu(results: Results, path: Path) -> None:
     """Nodes, elements and groups are numbered from 0, in the model's order."""
-    model, analysis, topology = results.model, results.analysis, results.model._topology
+    model, analysis, topology = results.model, results.analysis, topology_of(results.model)
     axes, sizes, surfaces, groups = topology.axes, results.sizes, results.surfaces, results.groups
     for block in topology.blocks:
         if block.nodes.shape[1] not in _CELLS:

@@ -6,7 +6,7 @@ from jaxtyping import Array, Bool, Float
 from jrqp.arrays import split
 from jrqp.precision import tiny
 from jrqp.sqp.functions import Curvature, Point
-from jrqp.sqp.problem import Program
+from jrqp.sqp.problem import NLP
 from jrqp.sqp.reduction import Reduction
 from jrqp.sqp.scaling import Units
 from jrqp.sqp.state import Multipliers, Pairs
@@ -57,16 +57,14 @@ def update(pairs: Pairs, delta: Float[Array, "a+u"], gamma: Float[Array, "a+u"])
     return Pairs(pairs.initial, vectors, pairs.stored + usable.astype(jnp.int32))
 
 
-def learn(
-    pairs: Pairs, program: Program, old: Point, new: Point, multipliers: Multipliers
-) -> Pairs:
+def learn(pairs: Pairs, nlp: NLP, old: Point, new: Point, multipliers: Multipliers) -> Pairs:
     """Update with the step from `old` to `new`, both gradients taken at the new multipliers."""
 
     def lagrangian_gradient(x: Point) -> Float[Array, "a+u"]:
         return (
-            jnp.concatenate(program.objective.gradient(x, jnp.ones(1)))
-            + jnp.concatenate(program.equations.gradient(x, multipliers.equations))
-            + jnp.concatenate(program.limits.gradient(x, multipliers.limits))
+            jnp.concatenate(nlp.objective.gradient(x, jnp.ones(1)))
+            + jnp.concatenate(nlp.equations.gradient(x, multipliers.equations))
+            + jnp.concatenate(nlp.limits.gradient(x, multipliers.limits))
         )
 
     delta = jnp.concatenate(new) - jnp.concatenate(old)

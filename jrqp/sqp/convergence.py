@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool
 from jrqp.arrays import worst
 from jrqp.precision import epsilon, tiny
 from jrqp.sqp.functions import A, Point
-from jrqp.sqp.problem import Program
+from jrqp.sqp.problem import NLP
 from jrqp.sqp.reduction import Reduction
 from jrqp.sqp.scaling import Units
 from jrqp.sqp.state import Scalar
@@ -24,7 +24,7 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    program: Program,
+    nlp: NLP,
     reduction: Reduction,
     proposal: Proposal,
     pull: Point,
@@ -36,7 +36,7 @@ def judge(
     x, room = reduction.x, reduction.room
     gradient = reduction.reduced_gradient + pull.a + (pull.u @ reduction.follow)[:-1]
     descent = -gradient * units.a / units.f
-    to_lower, to_upper = (program.lower - x.a) / units.a, (program.upper - x.a) / units.a
+    to_lower, to_upper = (nlp.lower - x.a) / units.a, (nlp.upper - x.a) / units.a
     stationarity = jnp.linalg.norm(jnp.clip(descent, to_lower, to_upper))
 
     slack = room + jnp.where(restoring, reduction.violation, 0)
@@ -57,7 +57,7 @@ def judge(
 
 
 def has_weakly_active_limit(
-    program: Program, reduction: Reduction, proposal: Proposal, units: Units, tol: Scalar
+    nlp: NLP, reduction: Reduction, proposal: Proposal, units: Units, tol: Scalar
 ) -> Bool[Array, ""]:
     """Whether a limit or bound is just met at no cost, so that the derivative has a kink here.
 
@@ -67,14 +67,12 @@ def has_weakly_active_limit(
     x, lengths = reduction.x, proposal.row_lengths
     n, m = x.a.size, reduction.room.size
     direction = (jnp.cos(jnp.arange(n + 1.0)) + 2) @ proposal.free * units.a
-    change = program.limits.tangent(x, Point(direction, reduction.Z @ direction))
-    to_bound = jnp.minimum(x.a - program.lower, program.upper - x.a)
+    change = nlp.limits.tangent(x, Point(direction, reduction.Z @ direction))
+    to_bound = jnp.minimum(x.a - nlp.lower, nlp.upper - x.a)
     distance = jnp.concatenate([reduction.room / lengths, to_bound / units.a])
     rate = jnp.concatenate([change / lengths, direction / units.a])
     cost = jnp.concatenate([proposal.eta * lengths, jnp.abs(proposal.bound_multipliers) * units.a])
-    can_let_go = jnp.concatenate(
-        [jnp.arange(m) < m - 2 * program.equalities, program.lower < program.upper]
-    )
+    can_let_go = jnp.concatenate([jnp.arange(m) < m - 2 * nlp.equalities, nlp.lower < nlp.upper])
 
     independent = jnp.abs(rate) > 100 * tol * jnp.max(jnp.abs(direction / units.a))
     slots = proposal.working_set

@@ -16,7 +16,7 @@ from jrqp.precision import default_tolerance
 from jrqp.qp.sensitivity import HeldBounds, held_system_solver
 from jrqp.sqp.functions import A, Point
 from jrqp.sqp.newton import exact_curvature
-from jrqp.sqp.problem import Posed, Program
+from jrqp.sqp.problem import NLP, Posed
 from jrqp.sqp.reduction import evaluate, reduce, reduce_hessian
 from jrqp.sqp.scaling import variable_scale
 from jrqp.sqp.state import Multipliers, Scalar
@@ -33,33 +33,31 @@ def attach_derivative(posed: Posed, root: Root, magnitudes: A, tol: Scalar) -> R
     """`root`, made differentiable in `posed`."""
 
     def conditions(root: Root, given: tuple[Posed, A, Scalar]) -> tuple[Callable, Callable]:
-        program, near = given[0].program(), jnp.minimum(given[2], default_tolerance())
-        scale = variable_scale(program, root.x, given[1])
-        residual, solve = _held_conditions(program, root, scale, near)
-        return lambda root, given: residual(root, given[0].program()), solve
+        nlp, near = given[0].nlp(), jnp.minimum(given[2], default_tolerance())
+        scale = variable_scale(nlp, root.x, given[1])
+        residual, solve = _held_conditions(nlp, root, scale, near)
+        return lambda root, given: residual(root, given[0].nlp()), solve
 
     return with_implicit_derivative(conditions, root, (posed, magnitudes, tol))
 
 
-def _held_conditions(
-    program: Program, root: Root, scale: A, near: Scalar
-) -> tuple[Callable, Callable]:
+def _held_conditions(nlp: NLP, root: Root, scale: A, near: Scalar) -> tuple[Callable, Callable]:
     """The KKT residual with every active limit held as an equality, and a solver for its Jacobian."""
     x, (_, eta, bound_multipliers) = root
-    factor = program.equations.factor(x)
+    factor = nlp.equations.factor(x)
 
     # Of the two rows of an equality, the first is held, and its multiplier takes either sign.
-    m, pairs = eta.size, program.equalities
+    m, pairs = eta.size, nlp.equalities
     first, second = slice(m - 2 * pairs, m - pairs), slice(m - pairs, m)
-    priority = jnp.where(eta != 0, jnp.inf, program.limits.value(x))
+    priority = jnp.where(eta != 0, jnp.inf, nlp.limits.value(x))
     priority = priority.at[first].set(jnp.inf).at[second].set(-jnp.inf)
     count = min(m, 3 * x.a.size + pairs + 16)
     # XLA selects float32 quickly, but sorts all of float64.
     chosen = jnp.arange(m) if count == m else lax.top_k(priority.astype(jnp.float32), count)[1]
 
-    bounds = HeldBounds.find(x.a, bound_multipliers, program.lower, program.upper, near * scale)
+    bounds = HeldBounds.find(x.a, bound_multipliers, nlp.lower, nlp.upper, near * scale)
 
-    local = program._replace(limits=program.limits.near(x))
+    local = nlp._replace(limits=nlp.limits.near(x))
     reduction = reduce(local, x, factor)
     hessian, _ = reduce_hessian(reduction, exact_curvature(local, reduction, root.multipliers))
     rows = jnp.zeros((0, x.a.size))
@@ -72,17 +70,17 @@ def _held_conditions(
     Z = reduction.Z
     counted = held.at[second].set(True)
 
-    def residual(root: Root, program: Program) -> Root:
+    def residual(root: Root, nlp: NLP) -> Root:
         x, (mu, moving_eta, of_bounds) = root
         weights = jnp.where(held, moving_eta, jnp.where(counted, eta, 0))
-        levels, pull_back = jax.vjp(lambda at: evaluate(program, at), x)
+        levels, pull_back = jax.vjp(lambda at: evaluate(nlp, at), x)
         (gradient,) = pull_back(levels._replace(f=jnp.ones_like(levels.f), g=mu, h=weights))
         return Root(
             Point(gradient.a + jnp.where(bounds.either, of_bounds, 0), gradient.u),
             Multipliers(
                 levels.g,
                 jnp.where(held, levels.h, moving_eta),
-                bounds.residual(x.a, of_bounds, program.lower, program.upper),
+                bounds.residual(x.a, of_bounds, nlp.lower, nlp.upper),
             ),
         )
 

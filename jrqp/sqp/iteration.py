@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Int
 from jrqp.arrays import select
 from jrqp.sqp import bfgs, convergence, line_search, newton, saddles, step_control
 from jrqp.sqp.functions import Point, Search
-from jrqp.sqp.problem import Program
+from jrqp.sqp.problem import NLP
 from jrqp.sqp.reduction import Reduction, reduce, reduce_hessian, substitute_back
 from jrqp.sqp.scaling import RESTORATION_WEIGHT, Units, choose_units, starting_magnitudes
 from jrqp.sqp.state import Least, Memory, Multipliers, Options, Pairs, Saddle, State, Watchdog
@@ -48,10 +48,10 @@ def _blank_memory(x: Point, m: int, options: Options) -> Memory:
     )
 
 
-def first_state(program: Program, x: Point, options: Options, warm: Multipliers | None) -> State:
+def first_state(nlp: NLP, x: Point, options: Options, warm: Multipliers | None) -> State:
     """The state at `x`, which must be within the bounds."""
-    state = blank_state(x, program.limits.count(x), options)
-    memory = state._memory._replace(hints=program.limits.hints(x))
+    state = blank_state(x, nlp.limits.count(x), options)
+    memory = state._memory._replace(hints=nlp.limits.hints(x))
     if warm is not None:
         if (
             warm.limits.shape != memory.multipliers.limits.shape
@@ -64,9 +64,9 @@ def first_state(program: Program, x: Point, options: Options, warm: Multipliers 
             working_set=working_set_of(warm.limits, warm.bounds),
             curved=jnp.any(warm.limits != 0) & (options.method == "newton"),
         )
-    status = jnp.where(jnp.any(program.lower > program.upper), Status.INFEASIBLE, Status.RUNNING)
+    status = jnp.where(jnp.any(nlp.lower > nlp.upper), Status.INFEASIBLE, Status.RUNNING)
     return state.replace(
-        objective=program.objective.value(x)[0], status=status.astype(jnp.int32), _memory=memory
+        objective=nlp.objective.value(x)[0], status=status.astype(jnp.int32), _memory=memory
     )
 
 
@@ -89,10 +89,10 @@ def blank_state(x: Point, limits: int, options: Options) -> State:
     )
 
 
-class _Plan(NamedTuple):
+class _Assessment(NamedTuple):
     """Steps 1 to 5 at one point, and the verdict on that point."""
 
-    program: Program  # as it is near the point
+    nlp: NLP  # as it is near the point
     reduction: Reduction
     units: Units
     pairs: Pairs | None
@@ -116,45 +116,43 @@ class _Plan(NamedTuple):
         return Point(x.a, jnp.where(self.linearised, x.u + self.reduction.u0, x.u))
 
 
-def iterate(program: Program, state: State) -> State:
+def iterate(nlp: NLP, state: State) -> State:
     """Judge the present point; then end there, or take one step."""
-    plan = _plan(program, state)
+    assessed = _assess(nlp, state)
     state = state.replace(
-        status=_status(state, plan),
-        objective=plan.reduction.levels.f,
-        violation=plan.reduction.violation,
-        kkt=plan.verdict.kkt,
-        xi=plan.proposal.xi,
+        status=_status(state, assessed),
+        objective=assessed.reduction.levels.f,
+        violation=assessed.reduction.violation,
+        kkt=assessed.verdict.kkt,
+        xi=assessed.proposal.xi,
     )
     if state._options.narrowing:
         # A `cond` under `vmap` would give each lane its own copy of all that the lanes share.
-        return select(state.running, _move(program, state, plan), _finish(program, state, plan))
+        return select(state.running, _move(nlp, state, assessed), _finish(nlp, state, assessed))
     return lax.cond(
-        state.running, lambda: _move(program, state, plan), lambda: _finish(program, state, plan)
+        state.running, lambda: _move(nlp, state, assessed), lambda: _finish(nlp, state, assessed)
     )
 
 
-def _plan(program: Program, state: State) -> _Plan:
+def _assess(nlp: NLP, state: State) -> _Assessment:
     memory, options = state._memory, state._options
     x = Point(state.a, state.u)
-    program = program._replace(
-        limits=program.limits.near(x, Search(memory.hints, memory.multipliers.limits))
-    )
-    reduction = reduce(program, x, program.equations.factor(x))
-    units = choose_units(program, reduction, memory)
+    nlp = nlp._replace(limits=nlp.limits.near(x, Search(memory.hints, memory.multipliers.limits)))
+    reduction = reduce(nlp, x, nlp.equations.factor(x))
+    units = choose_units(nlp, reduction, memory)
     if memory.pairs is None:
-        pairs, curvature = None, newton.exact_curvature(program, reduction, memory.multipliers)
+        pairs, curvature = None, newton.exact_curvature(nlp, reduction, memory.multipliers)
         # With no multipliers yet, the Hessian starts from the identity, as the paper's does.
         pi = jnp.where(memory.curved, state.pi, state.pi + 1)
     else:
         pairs = bfgs.restarted(memory.pairs, reduction, units, ~memory.curved)
         curvature, pi = bfgs.curvature(pairs, reduction), state.pi
     hessian, gradient = reduce_hessian(reduction, curvature)
-    proposal = propose(program, reduction, hessian, gradient, units, pi, state.kkt, memory, options)
-    pull = program.limits.gradient(x, proposal.eta)
+    proposal = propose(nlp, reduction, hessian, gradient, units, pi, state.kkt, memory, options)
+    pull = nlp.limits.gradient(x, proposal.eta)
     step, mu = substitute_back(reduction, curvature, proposal.change, pull)
     verdict = convergence.judge(
-        program, reduction, proposal, pull, units, memory.restoring, options.tolerance
+        nlp, reduction, proposal, pull, units, memory.restoring, options.tolerance
     )
 
     levels = reduction.levels
@@ -162,12 +160,12 @@ def _plan(program: Program, state: State) -> _Plan:
     linearised = (
         defined & ~reduction.factor.singular & jnp.isfinite(jnp.sum(gradient) + reduction.violation)
     )
-    eta = program.limits.restated(x, proposal.eta)
+    eta = nlp.limits.restated(x, proposal.eta)
     multipliers = Multipliers(mu, eta, verdict.bound_multipliers)
     stationary = (
         linearised & proposal.solved & (verdict.kkt <= options.tolerance) & verdict.feasible
     )
-    free = saddles.free_directions(program, proposal.free)
+    free = saddles.free_directions(nlp, proposal.free)
     wanted = (
         stationary
         & ~memory.restoring
@@ -180,34 +178,34 @@ def _plan(program: Program, state: State) -> _Plan:
     else:
         hessian = lax.cond(
             wanted,
-            lambda: reduce_hessian(
-                reduction, newton.exact_curvature(program, reduction, multipliers)
-            )[0],
+            lambda: reduce_hessian(reduction, newton.exact_curvature(nlp, reduction, multipliers))[
+                0
+            ],
             lambda: hessian,
         )
     wanted &= saddles.is_new(memory.saddle, levels.f, units) | (memory.saddle.tries < saddles.TRIES)
     descent = saddles.negative_curvature(
         hessian * jnp.outer(units.a, units.a) / units.f, free, wanted
     )
-    return _Plan(
-        program, reduction, units, pairs, proposal, step, multipliers, verdict, defined, linearised,
+    return _Assessment(
+        nlp, reduction, units, pairs, proposal, step, multipliers, verdict, defined, linearised,
         descent, untested,
     )  # fmt: skip
 
 
-def _status(state: State, plan: _Plan) -> Int[Array, ""]:
+def _status(state: State, assessed: _Assessment) -> Int[Array, ""]:
     tol, restoring, feasible = (
         state._options.tolerance,
         state._memory.restoring,
-        plan.verdict.feasible,
+        assessed.verdict.feasible,
     )
-    stationary = plan.sound & (plan.verdict.kkt <= tol)
+    stationary = assessed.sound & (assessed.verdict.kkt <= tol)
     stuck = state.pi > step_control.LARGEST_PI
     no_way_back = (state.iterations == 0) | stuck
     level = (
-        plan.sound
-        & (plan.verdict.kkt <= LEAST_VIOLATION_KKT)
-        & (plan.proposal.xi <= LEAST_VIOLATION_XI)
+        assessed.sound
+        & (assessed.verdict.kkt <= LEAST_VIOLATION_KKT)
+        & (assessed.proposal.xi <= LEAST_VIOLATION_XI)
     )
     least = state._memory.least
     fruitless = (least.steps_since >= FRUITLESS_STEPS) & (least.violation > tol**0.5)
@@ -215,10 +213,10 @@ def _status(state: State, plan: _Plan) -> Int[Array, ""]:
     in_order = (
         (
             Status.CONVERGED,
-            stationary & feasible & ~restoring & ~plan.descent.found & ~plan.untested,
+            stationary & feasible & ~restoring & ~assessed.descent.found & ~assessed.untested,
         ),
-        (Status.SINGULAR, plan.defined & plan.reduction.factor.singular & no_way_back),
-        (Status.NOT_FINITE, ~plan.linearised & no_way_back),
+        (Status.SINGULAR, assessed.defined & assessed.reduction.factor.singular & no_way_back),
+        (Status.NOT_FINITE, ~assessed.linearised & no_way_back),
         (Status.INFEASIBLE, restoring & least_violating & ~feasible),
         (Status.STALLED, stuck & feasible),
         (Status.ITERATION_LIMIT, state.iterations >= state._options.max_iterations),
@@ -229,62 +227,66 @@ def _status(state: State, plan: _Plan) -> Int[Array, ""]:
     return status
 
 
-def _finish(program: Program, state: State, plan: _Plan) -> State:
+def _finish(nlp: NLP, state: State, assessed: _Assessment) -> State:
     tol = state._options.tolerance
     weak = convergence.has_weakly_active_limit(
-        plan.program, plan.reduction, plan.proposal, plan.units, tol
+        assessed.nlp, assessed.reduction, assessed.proposal, assessed.units, tol
     )
-    memory = state._memory._replace(multipliers=plan.multipliers, one_sided=weak & state.converged)
-    x = plan.corrected
+    memory = state._memory._replace(
+        multipliers=assessed.multipliers, one_sided=weak & state.converged
+    )
+    x = assessed.corrected
     return state.replace(
-        u=x.u, objective=program.objective.value(x)[0], step_length=jnp.zeros(()), _memory=memory
+        u=x.u, objective=nlp.objective.value(x)[0], step_length=jnp.zeros(()), _memory=memory
     )
 
 
-def _move(program: Program, state: State, plan: _Plan) -> State:
-    memory, x, xi = state._memory, plan.reduction.x, plan.proposal.xi
+def _move(nlp: NLP, state: State, assessed: _Assessment) -> State:
+    memory, x, xi = state._memory, assessed.reduction.x, assessed.proposal.xi
     found = line_search.search(
-        program,
-        plan.reduction,
-        plan.step,
+        nlp,
+        assessed.reduction,
+        assessed.step,
         xi,
-        plan.multipliers._replace(limits=plan.proposal.eta),
+        assessed.multipliers._replace(limits=assessed.proposal.eta),
         memory.watchdog,
-        plan.units,
+        assessed.units,
         memory.restoring,
-        plan.program.limits.hints(x),
+        assessed.nlp.limits.hints(x),
         state._options.narrowing,
     )
-    length = jnp.where(plan.sound, found.length, 0)
+    length = jnp.where(assessed.sound, found.length, 0)
     # With no step to take, u returns to the equations; from a broken point, x steps back.
-    fallback = select(plan.linearised, plan.corrected, memory.previous)
-    new = select(length > 0, line_search.advance(program, x, plan.step, length), fallback)
+    fallback = select(assessed.linearised, assessed.corrected, memory.previous)
+    new = select(length > 0, line_search.advance(nlp, x, assessed.step, length), fallback)
 
-    leaves = plan.descent.found
-    aside, saddle = saddles.leave(program, plan.reduction, plan.descent, plan.units, memory.saddle)
+    leaves = assessed.descent.found
+    aside, saddle = saddles.leave(
+        nlp, assessed.reduction, assessed.descent, assessed.units, memory.saddle
+    )
     new, length = select(leaves, aside, new), jnp.where(leaves, 1, length)
-    violation = jnp.where(plan.linearised, plan.reduction.violation, jnp.inf)
+    violation = jnp.where(assessed.linearised, assessed.reduction.violation, jnp.inf)
     fell = violation < (1 - FRUITFUL_SHARE) * memory.least.violation
 
-    feasible, stuck = plan.verdict.feasible, state.pi > step_control.LARGEST_PI
-    start_restoring = ~feasible & ((plan.sound & (xi < RESTORE_BELOW)) | stuck)
+    feasible, stuck = assessed.verdict.feasible, state.pi > step_control.LARGEST_PI
+    start_restoring = ~feasible & ((assessed.sound & (xi < RESTORE_BELOW)) | stuck)
     stop_restoring = feasible | ((xi > WHOLE_XI) & (length == 1))
     switch = jnp.where(memory.restoring, stop_restoring, start_restoring)
     # The multipliers of a relaxed QP measure the reward for ξ, not the problem: they are not kept.
-    keep = plan.sound & ~switch & (memory.restoring | (xi > WHOLE_XI))
-    blank = _blank_memory(x, plan.reduction.room.size, state._options)
+    keep = assessed.sound & ~switch & (memory.restoring | (xi > WHOLE_XI))
+    blank = _blank_memory(x, assessed.reduction.room.size, state._options)
     moved = jax.tree.map(
-        lambda old, qp: old + length * (qp - old), memory.multipliers, plan.multipliers
+        lambda old, qp: old + length * (qp - old), memory.multipliers, assessed.multipliers
     )
     memory = memory._replace(
         multipliers=select(keep, moved, blank.multipliers),
-        working_set=jnp.where(plan.sound, plan.proposal.working_set, blank.working_set),
+        working_set=jnp.where(assessed.sound, assessed.proposal.working_set, blank.working_set),
         watchdog=select(keep & ~leaves, found.watchdog, blank.watchdog),
         pairs=None
-        if plan.pairs is None
-        else bfgs.learn(plan.pairs, program, x, new, plan.multipliers),
-        previous=select(plan.linearised, x, memory.previous),
-        steepest=jnp.where(plan.linearised, plan.units.steepest, memory.steepest),
+        if assessed.pairs is None
+        else bfgs.learn(assessed.pairs, nlp, x, new, assessed.multipliers),
+        previous=select(assessed.linearised, x, memory.previous),
+        steepest=jnp.where(assessed.linearised, assessed.units.steepest, memory.steepest),
         curved=keep & (memory.curved | (length > 0)),
         restoring=memory.restoring ^ switch,
         hints=found.hints,

@@ -9,7 +9,7 @@ from jrqp.arrays import select
 from jrqp.narrowing import loop
 from jrqp.precision import epsilon
 from jrqp.sqp.functions import Point
-from jrqp.sqp.problem import Program
+from jrqp.sqp.problem import NLP
 from jrqp.sqp.reduction import Reduction
 from jrqp.sqp.scaling import Units
 from jrqp.sqp.state import Levels, Multipliers, Scalar, Watchdog
@@ -32,11 +32,9 @@ class Found(NamedTuple):
     hints: Any  # of the limits there
 
 
-def advance(program: Program, x: Point, step: Point, length: Scalar) -> Point:
+def advance(nlp: NLP, x: Point, step: Point, length: Scalar) -> Point:
     """x + length · step, with rounding kept inside the bounds."""
-    return Point(
-        jnp.clip(x.a + length * step.a, program.lower, program.upper), x.u + length * step.u
-    )
+    return Point(jnp.clip(x.a + length * step.a, nlp.lower, nlp.upper), x.u + length * step.u)
 
 
 def reweigh(weights: Rows, multipliers: Rows) -> Rows:
@@ -45,7 +43,7 @@ def reweigh(weights: Rows, multipliers: Rows) -> Rows:
 
 
 def search(
-    program: Program,
+    nlp: NLP,
     reduction: Reduction,
     step: Point,
     xi: Scalar,
@@ -87,9 +85,9 @@ def search(
 
     def try_shorter(carry: tuple) -> tuple:
         length = carry[0]
-        x = advance(program, reduction.x, step, length)
-        limits, found = program.limits.trial(x, hints)
-        levels = Levels(program.objective.value(x)[0], program.equations.value(x), limits)
+        x = advance(nlp, reduction.x, step, length)
+        limits, found = nlp.limits.trial(x, hints)
+        levels = Levels(nlp.objective.value(x)[0], nlp.equations.value(x), limits)
         merit = levels.f + weights @ excess(levels, allowance * (1 - length * xi)) - length * reward
         rise, lagrangian_rise = merit - merit_here, levels.f + pull(levels) - here.f - pull_here
         relaxed = (since < RELAXED_STEPS) & (lagrangian_rise < 0) & (rise < units.f)

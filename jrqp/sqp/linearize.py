@@ -48,15 +48,15 @@ def linearize(
 
 @compiled
 def _linearize(posed: Posed, point: Point) -> Linearization:
-    program, x = posed.program(), Point(point.a, point.u.ravel())
-    rows = (program.limits.value(x), *jax.jacfwd(program.limits.value)(x))
-    pieces = [split(part, len(part) - 2 * program.equalities, program.equalities) for part in rows]
+    nlp, x = posed.nlp(), Point(point.a, point.u.ravel())
+    rows = (nlp.limits.value(x), *jax.jacfwd(nlp.limits.value)(x))
+    pieces = [split(part, len(part) - 2 * nlp.equalities, nlp.equalities) for part in rows]
     return Linearization(
-        program.objective.value(x)[0],
-        *program.objective.gradient(x, jnp.ones(1)),
-        program.equations.value(x),
-        program.equations.jacobian_a(x),
-        jax.jacfwd(program.equations.value)(x).u,
+        nlp.objective.value(x)[0],
+        *nlp.objective.gradient(x, jnp.ones(1)),
+        nlp.equations.value(x),
+        nlp.equations.jacobian_a(x),
+        jax.jacfwd(nlp.equations.value)(x).u,
         *(piece[0] for piece in pieces),
         *(piece[1] for piece in pieces),
     )

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Int
 from jrqp.compiling.program import Compiled, compiled
 from jrqp.narrowing import loop
 from jrqp.sqp.iteration import iterate
-from jrqp.sqp.problem import Posed, Program
+from jrqp.sqp.problem import NLP, Posed
 from jrqp.sqp.solution import History, history_entry
 from jrqp.sqp.state import State
 from jrqp.status import Status
@@ -24,13 +24,13 @@ Watch = Callable[[State, State], None]
 
 
 def run(
-    program: Program, state: State, length: int, pause: Int[Array, ""] | None = None
+    nlp: NLP, state: State, length: int, pause: Int[Array, ""] | None = None
 ) -> tuple[State, History | None]:
     """Iterate until the solve ends or has taken `pause` steps, and record `length` of them."""
 
     def one_step(carry: tuple[State, History | None]) -> tuple[State, History | None]:
         before, record = carry
-        after = iterate(program, before)
+        after = iterate(nlp, before)
         if record is not None:
             entry = history_entry(before, after)
             record = jax.tree.map(lambda r, e: r.at[before.iterations].set(e), record, entry)
@@ -48,7 +48,7 @@ def run(
 @compiled
 def advance(posed: Posed, state: State, steps: Int[Array, ""]) -> State:
     """Take up to `steps` more."""
-    return run(posed.program(), state, 0, state.iterations + steps)[0]
+    return run(posed.nlp(), state, 0, state.iterations + steps)[0]
 
 
 def drive(

@@ -16,7 +16,7 @@ from jrqp.sqp.derivative import Root, attach_derivative
 from jrqp.sqp.functions import Point
 from jrqp.sqp.iteration import first_state
 from jrqp.sqp.loop import Recorder, advance, drive, run
-from jrqp.sqp.problem import Posed, Problem, Program, pose, read_start
+from jrqp.sqp.problem import NLP, Posed, Problem, pose, read_start
 from jrqp.sqp.progress import reporting
 from jrqp.sqp.scaling import starting_magnitudes
 from jrqp.sqp.solution import History, Solution, make_solution, multipliers_of
@@ -137,25 +137,25 @@ def _start_and_multipliers(
     return Point(*(xp.where(xp.isfinite(w), w, s) for w, s in pairs)), multipliers_of(warm)
 
 
-def _settled(program: Program, start: Point, warm: Multipliers | None) -> Point:
+def _settled(nlp: NLP, start: Point, warm: Multipliers | None) -> Point:
     """The start within its bounds, with the equations solved as far as Newton's method gets.
 
     A cold start is kept a little off its bounds, where symmetry often hides a saddle, and one
     outside them is reflected in, as far as the middle.
     """
-    lower, upper = program.lower, program.upper
+    lower, upper = nlp.lower, nlp.upper
     a = jnp.clip(start.a, lower, upper)
     if warm is None:
         least = BOUND_MARGIN * jnp.minimum(starting_magnitudes(a), upper - lower)
         margin = jnp.clip(jnp.abs(start.a - a), least, (upper - lower) / 2)
         a = jnp.clip(a, lower + margin, upper - margin)
-    return Point(a, program.equations.settle(Point(a, start.u.ravel()))[0])
+    return Point(a, nlp.equations.settle(Point(a, start.u.ravel()))[0])
 
 
 @compiled
 def _begin(posed: Posed, start: Point, warm: Multipliers | None, options: Options) -> State:
-    program = posed.program()
-    return first_state(program, _settled(program, start, warm), options, warm)
+    nlp = posed.nlp()
+    return first_state(nlp, _settled(nlp, start, warm), options, warm)
 
 
 @compiled
@@ -165,9 +165,9 @@ def _attach(posed: Posed, state: State, history: History | None, u_shape: Static
     guarded = block_derivative_unless(ok, posed)
     root = Root(Point(state.a, state.u), memory.multipliers)
     root = attach_derivative(guarded, root, memory.magnitudes, state._options.tolerance)
-    program = guarded.program()
-    objective = program.objective.value(root.x)[0]
-    solution = make_solution(state, root, objective, program.equalities, history)
+    nlp = guarded.nlp()
+    objective = nlp.objective.value(root.x)[0]
+    solution = make_solution(state, root, objective, nlp.equalities, history)
     return nan_derivative_unless(ok, replace(solution, u=solution.u.reshape(u_shape.value)), posed)
 
 
@@ -177,7 +177,5 @@ def _minimize(
 ) -> Solution:
     """All as one program, for `jit` and `vmap`."""
     fixed, start, warm = lax.stop_gradient((posed, start, warm))
-    state, history = run(
-        fixed.program(), _begin.function(fixed, start, warm, options), length.value
-    )
+    state, history = run(fixed.nlp(), _begin.function(fixed, start, warm, options), length.value)
     return _attach.function(posed, state, history, Static(start.u.shape))

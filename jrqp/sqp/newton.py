@@ -9,7 +9,7 @@ from jrqp.linalg import lapack
 from jrqp.narrowing import loop, unless
 from jrqp.precision import epsilon
 from jrqp.sqp.functions import Curvature, sum_curvatures
-from jrqp.sqp.problem import Program
+from jrqp.sqp.problem import NLP
 from jrqp.sqp.reduction import Reduction
 from jrqp.sqp.state import Multipliers, Scalar
 
@@ -21,14 +21,12 @@ STIFFENING = 32
 STIFFEST = 1e5
 
 
-def exact_curvature(
-    program: Program, reduction: Reduction, multipliers: Multipliers
-) -> Curvature | None:
+def exact_curvature(nlp: NLP, reduction: Reduction, multipliers: Multipliers) -> Curvature | None:
     """H [T t] for L = f + μᵀg + ηᵀh."""
     terms = (
-        (program.objective, jnp.ones(1)),
-        (program.equations, multipliers.equations),
-        (program.limits, multipliers.limits),
+        (nlp.objective, jnp.ones(1)),
+        (nlp.equations, multipliers.equations),
+        (nlp.limits, multipliers.limits),
     )
     return sum_curvatures(
         term.curvature(reduction.x, weights, reduction.follow) for term, weights in terms

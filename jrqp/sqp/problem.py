@@ -1,4 +1,4 @@
-"""`Problem`, as users state it, and `Program`, the form that the solver works on."""
+"""`Problem`, as users state it, and `NLP`, the form that the solver works on."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -94,8 +94,11 @@ def as_numbers(name: str, result: Any) -> Float[Array, "rows"]:
     return ravel(result)
 
 
-class Program(NamedTuple):
-    """A problem at fixed parameters. An equality c = 0 is the last limits, c ≤ 0 and then -c ≤ 0."""
+class NLP(NamedTuple):
+    """The nonlinear program: a problem at fixed parameters.
+
+    An equality c = 0 is the last limits, c ≤ 0 and then -c ≤ 0.
+    """
 
     objective: Smooth
     equations: Equations
@@ -110,7 +113,7 @@ class Program(NamedTuple):
 class Posed(Protocol):
     """A problem as a pytree, whose leaves are every number that its solution depends on."""
 
-    def program(self) -> Program:
+    def nlp(self) -> NLP:
         """The problem at those numbers. Work done here is done once, outside the loop."""
 
 
@@ -144,7 +147,7 @@ class PosedProblem:
             return 0
         return int(part.outputs[0].size if isinstance(part, Captured) else part.rows)
 
-    def program(self) -> Program:
+    def nlp(self) -> NLP:
         """The problem at these numbers."""
 
         def smooth(name: str, kind: type[Smooth] = Smooth) -> Any:
@@ -164,11 +167,11 @@ class PosedProblem:
             for part in (self.parts["lower"], self.parts["upper"])
         )
         scale, move = (None if self.parts[n] is None else smooth(n) for n in ("scale", "move"))
-        program = Program(
+        nlp = NLP(
             smooth("objective"), smooth("equations", Equations), rows, count, lower, upper, scale, move
         )  # fmt: skip
-        check_counts(program, x)
-        return program
+        check_counts(nlp, x)
+        return nlp
 
 
 def pose(problem: Problem, start: Point, params: Any) -> PosedProblem:
@@ -201,13 +204,13 @@ def pose(problem: Problem, start: Point, params: Any) -> PosedProblem:
     return PosedProblem(parts, [*map(untyped, jax.tree.leaves(params))], (n, start.u.size))
 
 
-def check_counts(program: Program, x: Point) -> None:
+def check_counts(nlp: NLP, x: Point) -> None:
     """Refuse functions that return too many numbers, or too few."""
-    if (count := program.objective.count(x)) != 1:
+    if (count := nlp.objective.count(x)) != 1:
         raise ValueError(f"the objective must return one number, not {count}")
-    if (count := program.equations.count(x)) != x.u.size:
+    if (count := nlp.equations.count(x)) != x.u.size:
         raise ValueError(f"there are {count} equations for the {x.u.size} entries of u")
-    for name, function, copies in (("scale", program.scale, 1), ("move", program.move, 2)):
+    for name, function, copies in (("scale", nlp.scale, 1), ("move", nlp.move, 2)):
         if function is not None and (count := function.count(x)) not in (
             1,
             x.a.size,

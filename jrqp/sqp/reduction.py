@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from jrqp.arrays import worst
 from jrqp.linalg.factor import Factor
 from jrqp.sqp.functions import A, Curvature, Point, U
-from jrqp.sqp.problem import Program
+from jrqp.sqp.problem import NLP
 from jrqp.sqp.state import Levels, Scalar
 
 
@@ -36,21 +36,19 @@ class Reduction(NamedTuple):
         return self.follow[:, -1]
 
 
-def evaluate(program: Program, x: Point) -> Levels:
+def evaluate(nlp: NLP, x: Point) -> Levels:
     """f, g and h at `x`."""
-    return Levels(
-        program.objective.value(x)[0], program.equations.value(x), program.limits.value(x)
-    )
+    return Levels(nlp.objective.value(x)[0], nlp.equations.value(x), nlp.limits.value(x))
 
 
-def reduce(program: Program, x: Point, factor: Factor) -> Reduction:
+def reduce(nlp: NLP, x: Point, factor: Factor) -> Reduction:
     """Linearise at `x`. The one `factor` of G_u gives Z and u₀."""
-    levels = evaluate(program, x)
-    gradient = program.objective.gradient(x, jnp.ones(1))
-    sides = jnp.concatenate([program.equations.jacobian_a(x), levels.g[:, None]], axis=1)
+    levels = evaluate(nlp, x)
+    gradient = nlp.objective.gradient(x, jnp.ones(1))
+    sides = jnp.concatenate([nlp.equations.jacobian_a(x), levels.g[:, None]], axis=1)
     follow = factor.solve(-sides)
     reduced_gradient = gradient.a + (gradient.u @ follow)[:-1]
-    _, shift = jax.jvp(lambda u: program.limits.value(Point(x.a, u)), (x.u,), (follow[:, -1],))
+    _, shift = jax.jvp(lambda u: nlp.limits.value(Point(x.a, u)), (x.u,), (follow[:, -1],))
     room = -levels.h - shift
     return Reduction(
         x, levels, gradient, factor, follow, reduced_gradient, room, worst(-room, initial=0)

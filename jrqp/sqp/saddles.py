@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Float
 
 from jrqp.precision import epsilon, tiny
 from jrqp.sqp.functions import A, Point
-from jrqp.sqp.problem import Program
+from jrqp.sqp.problem import NLP
 from jrqp.sqp.reduction import Reduction
 from jrqp.sqp.scaling import Units, step_bounds
 from jrqp.sqp.state import Saddle
@@ -28,9 +28,9 @@ class Descent(NamedTuple):
     found: Bool[Array, ""]
 
 
-def free_directions(program: Program, directions: Float[Array, "a+1 a"]) -> Float[Array, "a+1 a"]:
+def free_directions(nlp: NLP, directions: Float[Array, "a+1 a"]) -> Float[Array, "a+1 a"]:
     """The QP's directions, without the variables that cannot move."""
-    return jnp.where((program.lower < program.upper)[None, :], directions, 0)
+    return jnp.where((nlp.lower < nlp.upper)[None, :], directions, 0)
 
 
 def negative_curvature(
@@ -63,13 +63,13 @@ def is_new(saddle: Saddle, objective: Array, units: Units) -> Bool[Array, ""]:
 
 
 def leave(
-    program: Program, reduction: Reduction, descent: Descent, units: Units, saddle: Saddle
+    nlp: NLP, reduction: Reduction, descent: Descent, units: Units, saddle: Saddle
 ) -> tuple[Point, Saddle]:
     """A point a little way down from a saddle: one way the first time, and the other the second."""
     x, tries = reduction.x, jnp.where(is_new(saddle, reduction.levels.f, units), 0, saddle.tries)
     # Whatever sign rounding gave it, the first try goes up in its largest entry.
     leading = descent.direction[jnp.argmax(jnp.floor(1000 * jnp.abs(descent.direction) + 0.5))]
     push = jnp.where((leading > 0) == (tries == 0), PUSH, -PUSH) * descent.direction
-    change = jnp.clip(push, *step_bounds(program, x, units.a)) * units.a
+    change = jnp.clip(push, *step_bounds(nlp, x, units.a)) * units.a
     moved = Point(x.a + change, x.u + reduction.follow @ jnp.append(change, 1))
     return moved, Saddle(reduction.levels.f, tries + 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jrqp.sqp.functions import A, Point
-from jrqp.sqp.problem import Program
+from jrqp.sqp.problem import NLP
 from jrqp.sqp.reduction import Reduction
 from jrqp.sqp.state import Memory, Scalar
 
@@ -28,17 +28,17 @@ def starting_magnitudes(a: A) -> A:
     return jnp.where(jnp.abs(a) > 1e-6 * largest, jnp.abs(a), jnp.where(largest > 0, largest, 1))
 
 
-def variable_scale(program: Program, x: Point, magnitudes: A) -> A:
+def variable_scale(nlp: NLP, x: Point, magnitudes: A) -> A:
     """A typical change in each variable."""
-    if program.scale is not None:
-        return jnp.broadcast_to(program.scale.value(x), x.a.shape)
-    span = program.upper - program.lower
+    if nlp.scale is not None:
+        return jnp.broadcast_to(nlp.scale.value(x), x.a.shape)
+    span = nlp.upper - nlp.lower
     return jnp.minimum(jnp.maximum(jnp.abs(x.a), magnitudes), jnp.where(span > 0, span, jnp.inf))
 
 
-def choose_units(program: Program, reduction: Reduction, memory: Memory) -> Units:
+def choose_units(nlp: NLP, reduction: Reduction, memory: Memory) -> Units:
     """The units for one step."""
-    scale = variable_scale(program, reduction.x, memory.magnitudes)
+    scale = variable_scale(nlp, reduction.x, memory.magnitudes)
     slope = jnp.sqrt(jnp.sum((reduction.reduced_gradient * scale) ** 2))
     steepest = jnp.maximum(memory.steepest, slope)
     # The gradient vanishes at an interior optimum, so it cannot be the only measure.
@@ -47,10 +47,8 @@ def choose_units(program: Program, reduction: Reduction, memory: Memory) -> Unit
     return Units(scale, jnp.where(memory.restoring, RESTORATION_WEIGHT * unit, unit), steepest)
 
 
-def step_bounds(program: Program, x: Point, scale: A) -> tuple[A, A]:
+def step_bounds(nlp: NLP, x: Point, scale: A) -> tuple[A, A]:
     """The bounds and the move limit, as bounds on the scaled step."""
-    move = DEFAULT_MOVE * scale if program.move is None else program.move.value(x)
+    move = DEFAULT_MOVE * scale if nlp.move is None else nlp.move.value(x)
     down, up = move.reshape(2, -1) if move.size == 2 * x.a.size else (move, move)
-    return jnp.maximum(program.lower - x.a, -down) / scale, jnp.minimum(
-        program.upper - x.a, up
-    ) / scale
+    return jnp.maximum(nlp.lower - x.a, -down) / scale, jnp.minimum(nlp.upper - x.a, up) / scale

@@ -15,7 +15,7 @@ from jrqp.qp.basis import FREE, Basis
 from jrqp.sqp import screening
 from jrqp.sqp.functions import A, Point
 from jrqp.sqp.newton import make_definite
-from jrqp.sqp.problem import Program
+from jrqp.sqp.problem import NLP
 from jrqp.sqp.reduction import Reduction
 from jrqp.sqp.scaling import Units, step_bounds
 from jrqp.sqp.state import Memory, Options, Scalar
@@ -60,7 +60,7 @@ def relaxation(reduction: Reduction, restoring: Bool[Array, ""]) -> Float[Array,
 
 
 def propose(
-    program: Program,
+    nlp: NLP,
     reduction: Reduction,
     hessian: Float[Array, "a a"],
     gradient: A,
@@ -74,11 +74,11 @@ def propose(
     x, Z, room = reduction.x, reduction.Z, reduction.room
     n, m = x.a.size, room.size
     give = relaxation(reduction, memory.restoring)
-    lower, upper = step_bounds(program, x, units.a)
+    lower, upper = step_bounds(nlp, x, units.a)
     lower, upper = jnp.append(lower, 0), jnp.append(upper, 1)
 
     def screen(chosen: Int[Array, "rows"]) -> Constraints:
-        scaled = program.limits.reduced_rows(x, Z, chosen) * units.a[None, :]
+        scaled = nlp.limits.reduced_rows(x, Z, chosen) * units.a[None, :]
         rows = jnp.hstack([scaled, give[chosen, None]])
         return Constraints.make(rows, True, (room + give)[chosen], lower, upper)
 
@@ -103,7 +103,7 @@ def propose(
     noise = 64 * epsilon()
     rows = screening.capacity(m, n, options.qp_rows, options.narrowing)
     if rows == m:
-        columns = jnp.vstack([program.limits.reduced(x, Z).T * units.a[:, None], give[None, :]])
+        columns = jnp.vstack([nlp.limits.reduced(x, Z).T * units.a[:, None], give[None, :]])
         constraints = Constraints.make(columns, False, room + give, lower, upper)
         cost, basis, convex = factor(constraints, memory.working_set)
         outcome = solve_active_set(cost, constraints, basis, noise, options.narrowing)
@@ -121,7 +121,7 @@ def propose(
 
         def excess_after(step: Float[Array, "a+1"]) -> Float[Array, "limits"]:
             change = step[:n] * units.a
-            rise = program.limits.tangent(x, Point(change, Z @ change))
+            rise = nlp.limits.tangent(x, Point(change, Z @ change))
             return rise - room - (1 - step[n]) * give
 
         outcome, lengths = screening.solve_screened(

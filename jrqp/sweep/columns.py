@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jrqp.errors import ModelError, suggest
-from jrqp.formats.build import read_leaves
-from jrqp.formats.schema import validate
+from jrqp.formats.checks.schema import validate
+from jrqp.formats.document.build import read_leaves
 from jrqp.keys.declared import KEYS
 from jrqp.keys.key import axis_of
 from jrqp.keys.lookup import AXES, BY_PATH, Document, declared_parts, keys_below, read_names
 from jrqp.keys.values import DIRECTIONS, directions
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 
 Path = tuple[str | int, ...]
 
@@ -63,18 +63,18 @@ def read_variation(document: Document, model: Model, headers: Sequence[str]) -> 
                 validate(varied)
         except ModelError as error:
             raise ModelError(f"column {header!r}: {error}") from None
-    base = read_leaves(varied, model._topology)
+    base = read_leaves(varied, topology_of(model))
     effects: list[Effect] = []
     for column, path in enumerate(paths):
         if _is_factor(path):
             for key in (key for key in _LOADS if key.leaf in base):
-                names, leaf = model._topology.names[key.axes[0]], key.leaf or ""
+                names, leaf = topology_of(model).names[key.axes[0]], key.leaf or ""
                 cases = np.array([name if isinstance(name, str) else name[1] for name in names])
                 mask = (cases == path[1]).reshape(-1, *(1,) * (base[leaf].ndim - 1))
                 effects.append(Effect(column, leaf, mask, True))
             continue
         _set(varied, path, _PROBES[1])
-        moved = read_leaves(varied, model._topology)
+        moved = read_leaves(varied, topology_of(model))
         _set(varied, path, _PROBES[0])
         found = [
             Effect(column, name, mask, False)

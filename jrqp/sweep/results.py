@@ -20,8 +20,8 @@ from typing import Any
 import numpy as np
 
 from jrqp.errors import ModelError
-from jrqp.formats.cells import CsvFile, decimal_mark, is_blank, read_number
 from jrqp.formats.files import reporting, written_whole
+from jrqp.formats.sheets.cells import CsvFile, decimal_mark, is_blank, read_number
 
 FORMAT = "jrqp-sweep/1"
 

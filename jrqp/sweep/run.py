@@ -14,18 +14,18 @@ import jax
 import numpy as np
 from filelock import FileLock, Timeout
 
-from jrqp.design.batch import optimize_batch
+from jrqp.design.batches.batch import optimize_batch
 from jrqp.errors import ModelError
-from jrqp.formats.cells import write_name
+from jrqp.formats.document.source import Source
 from jrqp.formats.files import refuse_overwriting, reporting
 from jrqp.formats.io import make_model
-from jrqp.formats.source import Source
+from jrqp.formats.sheets.cells import write_name
 from jrqp.model.chosen import is_discrete
 from jrqp.model.model import Model
 from jrqp.status import Status
 from jrqp.sweep.columns import read_variation
 from jrqp.sweep.results import Results
-from jrqp.sweep.table import Table
+from jrqp.sweep.variants import Table
 
 # How long the others wait for a silent process before they end too.
 HEARTBEAT_SECONDS = 30

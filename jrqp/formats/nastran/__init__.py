@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jrqp.errors import ModelError, note
+from jrqp.formats.document.source import Source
 from jrqp.formats.nastran import loads, supports
 from jrqp.formats.nastran.beams import read_beams
 from jrqp.formats.nastran.bulk import Bulk
@@ -26,7 +27,6 @@ from jrqp.formats.nastran.shells import SHELLS, read_shells
 from jrqp.formats.nastran.springs import SPRINGS, read_springs
 from jrqp.formats.nastran.variables import read_relations
 from jrqp.formats.nastran.write_back import write_sizes
-from jrqp.formats.source import Source
 from jrqp.keys.declared import FORMAT
 
 _DESIGN_CARDS = ("DESVAR", "DVPREL1", "DLINK", "DDVAL", "DRESP1", "DCONSTR", "DCONADD")

@@ -3,12 +3,12 @@
 from math import inf
 
 from jrqp.errors import ModelError, note
+from jrqp.formats.document.source import ModeRange
 from jrqp.formats.nastran.accepted import REDUCING
 from jrqp.formats.nastran.bulk import Bulk
 from jrqp.formats.nastran.cards import Card
 from jrqp.formats.nastran.control import Subcase
 from jrqp.formats.nastran.parts import Part
-from jrqp.formats.source import ModeRange
 
 DEFAULT_MODES = 10
 

@@ -1,0 +1,1 @@
+"""The response of a structure with given sizes, and the warnings on it."""

@@ -1,0 +1,72 @@
+"""What a report needs of an analysis besides its public fields."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jrqp.arrays import take, worst
+from jrqp.limits.by_element import StrengthLimits
+from jrqp.mechanics.assembly import Assembly
+from jrqp.precision import epsilon
+from jrqp.sqp.functions import Point
+
+
+class Details(NamedTuple):
+    """Still padded.
+
+    Attributes:
+        weights: By element.
+        usage: (situation for strength, element): the most that any check uses.
+        applied: (situation, axis): the sum of all loads.
+        vibration: (mode, node, freedom): the shape for each frequency.
+        buckling: Likewise, for each buckling factor.
+    """
+
+    weights: Any
+    usage: Any
+    applied: Any
+    vibration: Any
+    buckling: Any
+
+
+def usage_by_check(
+    assembly: Assembly, x: Point, families: dict[StrengthLimits, Array]
+) -> tuple[tuple[str, ...], Float[Array, "checks situations elements"]]:
+    """The names of the checks of strength, and how much each uses."""
+    checks = tuple(dict.fromkeys(label for family in families for label in family.span.labels))
+    strength, assembly = assembly.structure.setup.strength, assembly.at(x.a)
+    usage = [jnp.zeros((len(checks), len(strength), len(part.nodes))) for part in assembly.blocks]
+    for family, used in families.items():
+        places, block = np.array([*map(checks.index, family.span.labels)]), family.span.block
+        usage[block] = usage[block].at[places].max(worst(used, axis=3))
+    every = assembly.by_element([each.reshape(-1, each.shape[2]) for each in usage])
+    return checks, every.reshape(len(checks), len(strength), -1)
+
+
+def governing(
+    usage: Float[Array, "checks situations elements"], strength: tuple[int, ...]
+) -> tuple[Array, Array]:
+    """Each element's worst check and situation. Of checks that tie, the first is the simplest."""
+    every = usage.reshape(-1, usage.shape[2])
+    first = jnp.argmax(every >= (1 - epsilon() ** 0.5) * jnp.max(every, axis=0)[None], axis=0)
+    check, case = jnp.divmod(first.astype(np.int32), len(strength))
+    return check, take(jnp.array(strength), case)
+
+
+def details(
+    assembly: Assembly, x: Point, usage: Array | None, vibration: Any, buckling: Any
+) -> Details:
+    """From the usage by check, and the modes as rows of unknowns."""
+    assembly = assembly.at(x.a)
+    weights = [block.weights(block.dimensions(x.a))[None] for block in assembly.blocks]
+    return Details(
+        assembly.by_element(weights)[0],
+        None if usage is None else jnp.max(usage, axis=0),
+        assembly.applied(x.a, x.u.reshape(assembly.u_shape)),
+        *(
+            None if modes is None else assembly.shapes_by_node(modes)
+            for modes in (vibration, buckling)
+        ),
+    )

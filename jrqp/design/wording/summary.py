@@ -1,0 +1,213 @@
+"""A design in words and tables, for the terminal, notebooks and the report alike."""
+
+import html
+from collections import Counter
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jrqp.autodiff import is_traced
+from jrqp.design.wording.table import Exact, Table, heading, shown
+from jrqp.errors import printable
+from jrqp.model.chosen import open_groups
+from jrqp.status import Status
+
+# A `result.Design`, which prints itself through this module.
+Design = Any
+
+RELAXATION = 0.01
+_STOPPED_BY_BUCKLING = (Status.SINGULAR, Status.STALLED, Status.ITERATION_LIMIT)
+_ON_TABLES = {
+    Status.INFEASIBLE: "No choice of sections was found to pass. Offer stronger ones, or change the structure.",
+    Status.ITERATION_LIMIT: "No choice of sections that passes was found in time. Raise the budget.",
+}
+
+
+class Governing(NamedTuple):
+    """A limit that holds the design, and the objective saved by relaxing it 1%, to first order."""
+
+    limit: str
+    where: str
+    saving: float
+
+
+def governing(design: Design) -> list[Governing]:
+    """The limits and bounds that cost something, the dearest first.
+
+    Rows that one number in the model relaxes are summed. The sum is unique even where symmetry
+    leaves their single multipliers open.
+    """
+    model, name = design._outline.topology, design._outline.limit_name
+    multipliers = np.asarray(design.multipliers)
+    rules: dict[str, list[tuple[float, str]]] = {}
+    for row in np.flatnonzero(np.abs(multipliers) > 0):
+        rule, place = name(int(row))
+        rules.setdefault(rule, []).append((float(multipliers[row]), place))
+    found = [
+        Governing(
+            rule,
+            max(rows)[1] + f", and {len(rows) - 1} more" * bool(len(rows) > 1 and rows[0][1]),
+            RELAXATION * sum(m for m, _ in rows),
+        )
+        for rule, rows in rules.items()
+    ]
+    if design.gap is None and not open_groups(model):
+        labels, values = (
+            design._outline.variable_names(),
+            np.concatenate([design.sizes, design.dimensions]),
+        )
+        values = np.append(
+            values if model.sizing is None else values[model.sizing.sources], design.shape
+        )
+        for label, value, multiplier in zip(
+            labels, values, np.asarray(design.bound_multipliers), strict=True
+        ):
+            found.append(
+                Governing(
+                    f"{'max' if multiplier > 0 else 'min'} {label}",
+                    "",
+                    RELAXATION * abs(float(multiplier * value)),
+                )
+            )
+    # Equal savings are common, and rounding noise must not decide their order.
+    least = 1e-9 * abs(float(design.objective))
+    return sorted(
+        (entry for entry in found if entry.saving > least),
+        key=lambda entry: -float(f"{entry.saving:.6g}"),
+    )
+
+
+def _has_objective(design: Design) -> bool:
+    """Whether something other than the weight was minimised."""
+    return not np.array_equal(design.objective, design.weight, equal_nan=True)
+
+
+def verdict(design: Design) -> list[str]:
+    """How the solve ended, in a few sentences."""
+    units = design._outline.topology.setting("units") or {}
+    topology, status = design._outline.topology, Status(int(design.status))
+    searched = bool(open_groups(topology))
+    own = f"objective {float(design.objective):.7g}, " * bool(_has_objective(design))
+    lines = [
+        f"{status.label.replace('_', ' ').capitalize()} after {int(design.iterations)} "
+        f"{'analyses' if searched else 'iterations'}: "
+        f"{own}weight {float(design.weight):.7g} {units.get('weight', '')}".rstrip()
+        + f", violation {float(design.violation):.1e}"
+        + ("." if searched else f", KKT residual {float(design.kkt):.1e}.")
+    ]
+    if status != Status.CONVERGED:
+        lines.append(_ON_TABLES.get(status, status.advice) if searched else status.advice)
+        if topology.is_second_order and status in _STOPPED_BY_BUCKLING:
+            lines.append(
+                "In second order the structure may be at its buckling load; limits.buckling keeps it away."
+            )
+        if float(design.violation) > 0:
+            lines.append(
+                f"Worst limit: {design.limit_name(design.worst_limit)}, exceeded by {float(design.violation):.2%}."
+            )
+    elif searched:
+        lines.append(
+            "These are the lightest sections found that pass, and are not proven the best."
+        )
+    elif design.gap is not None:
+        lines.append(
+            f"Catalog sizes: {float(design.gap):.2%} above the continuous optimum, and not proven the best."
+        )
+    elif design.one_sided:
+        lines.append("A limit is just met at no cost, so derivatives of this design are one-sided.")
+    return lines + scopes(topology)
+
+
+def scopes(topology: Any) -> list[str]:
+    """What the codes in use leave unchecked."""
+    return [code.scope for code in topology.codes.values() if code.scope]
+
+
+def _sizes(design: Design, units: dict[str, str]) -> Table:
+    topology, rows, sections = design._outline.topology, [], design.sections
+    surfaces = {
+        g for block in topology.blocks if block.nodes.shape[1] > 2 for g in block.groups.tolist()
+    }
+    for place, (group, size) in enumerate(
+        zip(topology.groups, map(Exact, np.asarray(design.sizes)), strict=True)
+    ):
+        if not isinstance(section := sections.get(group, ""), str):
+            free = (
+                heading(f"{name} {shown(float(x))}", "length", units) for name, x in section.items()
+            )
+            section = ", ".join([topology.shape_of[place], *free])
+        rows.append([group, section, *((None, size) if place in surfaces else (size, None))])
+    header = (
+        "group",
+        "section",
+        heading("area", "length^2", units),
+        heading("thickness", "length", units),
+    )
+    return Table("Sizes", header, rows).filled()
+
+
+def tables(design: Design, sizes: bool = True) -> list[Table]:
+    """The sizes, the shape, the governing limits, and the optima that several starts found."""
+    topology = design._outline.topology
+    units = topology.setting("units") or {}
+    weight = "" if _has_objective(design) else "weight"
+    shape = [*zip(topology.shapes, map(Exact, np.asarray(design.shape)), strict=True)]
+    found = [_sizes(design, units)] * sizes + [
+        Table("Shape", ("variable", heading("value", "length", units)), shape)
+    ]
+    if int(design.status) == Status.CONVERGED:
+        header = ("limit", "where", heading("saved by relaxing it 1%", weight, units))
+        found.append(Table("Governing limits", header, governing(design)))
+    if design.optima is not None:
+        pairs = zip(
+            np.asarray(design.optima.weight), np.asarray(design.optima.count).tolist(), strict=True
+        )
+        header_of_optima = (heading("weight", "weight", units), "starts")
+        found.append(
+            Table("Distinct optima", header_of_optima, [(Exact(w), c) for w, c in pairs if c])
+        )
+    return [table for table in found if table.rows]
+
+
+def _is_single(design: Design) -> bool:
+    leaves = jax.tree.leaves(design)
+    return (
+        not is_traced(design)
+        and all(isinstance(leaf, jax.Array | np.ndarray | np.generic) for leaf in leaves)
+        and not np.ndim(design.status)
+    )
+
+
+def as_text(design: Design) -> str:
+    """What `print` shows."""
+    if _is_single(design):
+        return "\n\n".join(
+            [
+                "\n".join(map(printable, verdict(design))),
+                *(t.shortened().text() for t in tables(design)),
+            ]
+        )
+    if (
+        is_traced(design)
+        or getattr(design.status, "dtype", None) != np.int32
+        or not hasattr(design.status, "__array__")
+    ):
+        return f"Design(sizes={design.sizes!r}, weight={design.weight!r}, ...)"
+    status = np.asarray(design.status)
+    counts = ", ".join(
+        f"{count} {Status(code).label}"
+        for code, count in sorted(Counter(status.ravel().tolist()).items())
+    )
+    weights = np.asarray(design.objective)[status == Status.CONVERGED]
+    what = "objectives" if _has_objective(design) else "weights"
+    span = f"; {what} {weights.min():.7g} to {weights.max():.7g}" if weights.size else ""
+    return f"A batch of {status.size} designs: {counts}{span}"
+
+
+def as_html(design: Design) -> str:
+    """What a notebook shows."""
+    if not _is_single(design):
+        return f"<p>{html.escape(as_text(design))}</p>"
+    lines = "".join(f"<p>{html.escape(line)}</p>" for line in verdict(design))
+    return lines + "".join(table.shortened().html() for table in tables(design))

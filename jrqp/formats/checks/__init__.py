@@ -1,0 +1,1 @@
+"""What a document must meet: its schema, and then the references between its parts."""

@@ -1,0 +1,97 @@
+"""Tables of sections in a document: the choices that they give each group, and their CSV files."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from jrqp.errors import PlacedError, suggest
+from jrqp.formats.document.source import Source
+from jrqp.keys.key import Path
+from jrqp.keys.lookup import Document
+from jrqp.sections import profiles as tables
+from jrqp.sections.profiles import BUILT_IN_TABLE, METRES, PROPERTIES, TABLE, TABLE_NAME, Profiles
+
+
+@contextmanager
+def _placing(*path: Any) -> Iterator[None]:
+    try:
+        yield
+    except PlacedError:
+        raise
+    except ValueError as error:
+        raise PlacedError(path, str(error)) from None
+
+
+def read_table_files(source: Source) -> None:
+    """Put into a validated document each table that a group names by the path of a CSV file."""
+    document = source.document
+    for group in document["groups"].values():
+        name = group.get("section", {}).get("table", "")
+        if name.lower().endswith(".csv") and name not in document.get("tables", {}):
+            from jrqp.formats.sheets.spreadsheet import read_sections
+
+            document.setdefault("tables", {})[name] = {"sections": read_sections(source, name)}
+
+
+def read_choices(document: Document) -> dict[str, Profiles]:
+    """For each group with a table, the sections that it may take, lightest first."""
+    choices, read = {}, dict[str, Profiles]()
+    for name, group in document["groups"].items():
+        section, path = group.get("section", {}), ("groups", name, "section")
+        if "table" not in section:
+            continue
+        if section["table"] not in read:
+            read[section["table"]] = _table(document, section["table"], (*path, "table"))
+        table = read[section["table"]]
+        with _placing(*path, "choose"):
+            places = [p for wish in section.get("choose", ()) for p in tables.matching(table, wish)]
+        with _placing(*path, "name"):
+            places = places or [table.place_of(section["name"])] if "name" in section else places
+            places = sorted(
+                {*places} or range(len(table.names)), key=lambda p: (table.values[p, 0], p)
+            )
+            choices[name] = table.taken(places)
+            choices[name].place_of(section.get("name", choices[name].names[0]))
+    return choices
+
+
+def _table(document: Document, name: str, path: Path) -> Profiles:
+    own = document.get("tables", {})
+    if name in own:
+        rows, values, seen = own[name]["sections"], [], set()
+        for place, row in enumerate(rows):
+            with _placing("tables", name, "sections", place):
+                if row["name"].upper() in seen:
+                    raise ValueError(f"{row['name']!r} is listed twice")
+                seen.add(row["name"].upper())
+                values.append(tables.properties_of(row))
+        table, unit = (
+            Profiles(tuple(row["name"] for row in rows), np.array(values)),
+            own[name].get("length"),
+        )
+    elif name.upper() == BUILT_IN_TABLE:
+        table, unit = tables.aisc(), "in"
+    else:
+        raise PlacedError(path, f"unknown table {name!r}{suggest(name, [BUILT_IN_TABLE, *own])}")
+    if unit is None:
+        return table
+    if (wanted := document.get("units", {}).get("length", "").strip().lower()) not in METRES:
+        raise PlacedError(path, f"needs units.length, one of {', '.join(METRES)}")
+    return tables.converted(table, unit, wanted)
+
+
+def expanded(document: Document, choices: Mapping[str, Profiles]) -> Document:
+    """The document with each group's present section as a shape, whose dimensions are its properties."""
+    if not choices:
+        return document
+    groups = dict(document["groups"])
+    for name, profiles in choices.items():
+        section = groups[name]["section"]
+        values = profiles.values[profiles.place_of(section["name"]) if "name" in section else 0]
+        dimensions: dict[str, Any] = dict(zip(PROPERTIES, values.tolist(), strict=True))
+        for key in TABLE.dimensions if len(profiles.names) > 1 else ():
+            dimensions[key] = dict.fromkeys(("min", "max", "start"), dimensions[key])
+        groups[name] = groups[name] | {"section": section | {"shape": TABLE_NAME} | dimensions}
+    return document | {"groups": groups}

@@ -1,0 +1,1 @@
+"""Models as workbooks, and as folders of CSV files."""

@@ -1,0 +1,99 @@
+"""The units that a workbook's columns are in, and what turns them into the model's."""
+
+import re
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from jrqp.errors import ModelError, list_names, note
+from jrqp.formats.sheets import units
+from jrqp.formats.sheets.headers import Table
+
+_SI = {"length": "m", "force": "N", "weight": "kg", "temperature": "K"}
+_IN_TITLE = re.compile(r"(?:\bin\s+|[(\[])([^\s()\[\],;]+)")
+
+
+class _Unsettled(NamedTuple):
+    """A column whose unit is known, but not the model's."""
+
+    place: str
+    heading: str
+    powers: list[int]
+    size: float
+
+
+def read_factors(tables: Sequence[Table], labels: Mapping[str, str]) -> list[dict[str, Fraction]]:
+    """For each table, the factor of each column that needs one. Any doubt is told."""
+    factors: list[dict[str, Fraction]] = []
+    unsettled, bare = list[_Unsettled](), False
+    for table in tables:
+        factors.append({})
+        for column in table.columns:
+            if column.kind != "number" or not any(column.header in r for _, r in table.records):
+                continue
+            text = table.units.get(column.header) or _from_titles(table, column.unit, labels)
+            given, heading = units.parse(text), f"{column.header} ({text})"
+            if not text or (given == [units.Unit()] and column.unit):
+                bare |= bool(column.unit)
+            elif (factor := units.conversion(given, column.unit, labels)) is not None:
+                factors[-1][column.header] = factor
+            elif any(labels.get(base) == text for base in column.unit.split(" or ")):
+                continue
+            elif (size := units.conversion(given, column.unit, _SI)) is not None:
+                choice = next(
+                    choice
+                    for choice, spelt in zip(
+                        units.alternatives(column.unit), column.unit.split(" or "), strict=True
+                    )
+                    if units.conversion(given, spelt, _SI) is not None
+                )
+                powers = [choice.get(base, 0) for base in _SI]
+                unsettled.append(_Unsettled(table.place, heading, powers, float(size)))
+            else:
+                wanted = f"a unit of {column.unit}" if column.unit else "a plain number"
+                note(
+                    f"{table.place}: {text!r} is not known as {wanted}, so the column "
+                    f"{column.header!r} is read as it stands, in the model's units"
+                )
+    if unsettled:
+        _check_unsettled(unsettled, labels, bare)
+    return factors
+
+
+def _from_titles(table: Table, expression: str, labels: Mapping[str, str]) -> str:
+    """A unit for this kind of number in the name of the sheet or above its header, as "Loads in kN"."""
+    for text in _IN_TITLE.findall(" ".join(table.titles)) if expression else ():
+        if units.conversion(units.parse(text), expression, labels) not in (None, 1):
+            note(
+                f"{table.place}: the title gives {text}, so numbers of that kind are converted from it"
+            )
+            return str(text)
+    return ""
+
+
+def _check_unsettled(columns: list[_Unsettled], labels: Mapping[str, str], bare: bool) -> None:
+    """Numbers can be taken as they stand only if one system of units has all these columns."""
+    rows, sizes = [column.powers for column in columns], [column.size for column in columns]
+    missing = []
+    for place, base in enumerate(_SI):
+        size = units.conversion(units.parse(labels[base]), base, _SI) if labels.get(base) else None
+        if size is not None:
+            rows.append([int(other == base) for other in _SI])
+            sizes.append(float(size))
+        elif any(column.powers[place] for column in columns):
+            missing.append(f"units.{base}")
+    headings = list_names(dict.fromkeys(column.heading for column in columns))
+    remedy = f"give {' and '.join(missing)} in the sheet 'model', as units that jrqp knows"
+    matrix, logs = np.array(rows, float), np.log(sizes)
+    if np.abs(matrix @ np.linalg.lstsq(matrix, logs)[0] - logs).max() > 1e-9:
+        raise ModelError(
+            f"{columns[0].place}: the columns {headings} are in no one system of units; {remedy}, "
+            "and they are converted"
+        )
+    if bare:
+        note(
+            f"{columns[0].place}: {headings} cannot be converted, and are read as they stand, though "
+            f"columns with no unit could differ from them; {remedy}"
+        )

@@ -1,0 +1,143 @@
+"""A model as a workbook, or as a folder with a CSV file for each sheet."""
+
+import csv
+from difflib import get_close_matches
+from pathlib import Path
+
+from jrqp.errors import ModelError, list_names, note
+from jrqp.formats.document.source import Source
+from jrqp.formats.files import check_readable, reporting, written_whole
+from jrqp.formats.sheets.cells import CsvFile, Row, header_key, is_blank
+from jrqp.formats.sheets.headers import Grid
+from jrqp.formats.sheets.layout import BY_NAME, FIRST_SHEETS
+from jrqp.formats.sheets.reading import from_grids
+from jrqp.formats.sheets.writing import to_grids
+from jrqp.keys.lookup import Document
+
+REQUIRED = ("materials", "nodes", "groups", "members")
+# The first word of the sheets that hold results, which are not read.
+RESULTS = "results"
+
+
+def read_spreadsheet(path: Path) -> Source:
+    """Read a workbook or a folder."""
+    source = Source({}, [path])
+    found = _read_folder(source) if path.is_dir() else _read_book(path)
+    grids: dict[str, Grid] = {}
+    found = [(title, grid if grid and _is_ours(title, grid) else None) for title, grid in found]
+    found = [(title, grid) for title, grid in found if not title.startswith(f"{RESULTS} ")]
+    for title, grid in found:
+        if grid is None:
+            near = get_close_matches(header_key(title), BY_NAME, n=1, cutoff=0.8)
+            if near and (meant := BY_NAME[near[0]].name) in FIRST_SHEETS:
+                raise ModelError(f"{path}: unknown sheet {title!r}; did you mean {meant!r}?")
+        elif (name := BY_NAME[header_key(title)].name) in grids:
+            raise ModelError(f"{path}: has two sheets of {name}")
+        else:
+            grids[name] = grid
+    if missing := [name for name in REQUIRED if name not in grids]:
+        raise ModelError(
+            f"{path}: has no sheet {list_names(missing)}; `jrqp convert truss10 template.xlsx` shows the layout"
+        )
+    if others := [title for title, grid in found if grid is None]:
+        note(f"{path}: sheets that are no part of a model are ignored: {list_names(others)}")
+    from_grids(grids, source)
+    return source
+
+
+def _is_ours(title: str, grid: Grid) -> bool:
+    """Whether a sheet with one of our names has our headers too."""
+    sheet = BY_NAME[header_key(title)]
+    known = sheet.headers()
+    rows = (
+        [header_key(cell) in known for cell in row.cells if not is_blank(cell)] for row in grid.rows
+    )
+    return sheet.name in FIRST_SHEETS or any(sum(row) > 1 or row == [True] for row in rows)
+
+
+def read_sections(source: Source, name: str) -> list[Document]:
+    """The rows of a table of sections in a CSV file, whose path is from the model's folder."""
+    folder = source.files[0].parent if source.files else Path()
+    check_readable(path := folder / name)
+    file, sheet = CsvFile(path), BY_NAME[header_key("table_sections")]
+    known, rows = sheet.headers(), [row for row in file.rows() if not all(map(is_blank, row.cells))]
+    # As the sheet of all tables, with a first column that names this one.
+    header = next(
+        (row for row in rows if "name" in map(known.get, map(header_key, row.cells))), None
+    )
+    if header is None:
+        raise ModelError(f"{path}: has no column `name`")
+    place = [known.get(header_key(cell)) for cell in header.cells].index("name")
+    rows = [
+        row._replace(cells=["table" if row is header else name * _is_named(row, place), *row.cells])
+        for row in rows[rows.index(header) :]
+    ]
+    own = Source({"units": source.document.get("units", {})})
+    from_grids({sheet.name: Grid(str(path), rows, file.usual_mark, path.stem)}, own)
+    source.files.append(path)
+    source.places |= own.places
+    if "tables" not in own.document:
+        raise ModelError(f"{path}: has no sections")
+    sections: list[Document] = own.document["tables"][name]["sections"]
+    return sections
+
+
+def _is_named(row: Row, place: int) -> bool:
+    """A row of units is not."""
+    return not all(map(is_blank, row.cells[place : place + 1]))
+
+
+def _read_book(path: Path) -> list[tuple[str, Grid | None]]:
+    from jrqp.formats.sheets.workbook import read_workbook
+
+    sheets = read_workbook(path, BY_NAME, header_key).items()
+    return [
+        (title, None if rows is None else Grid(f"{path}, sheet {title}", rows, ".", title))
+        for title, rows in sheets
+    ]
+
+
+def _read_folder(source: Source) -> list[tuple[str, Grid | None]]:
+    found: list[tuple[str, Grid | None]] = []
+    with reporting(source.files[0]):
+        files = sorted(source.files[0].iterdir())
+    for file in files:
+        if file.suffix.lower() not in (".csv", ".tsv") or file.name.startswith((".", "~")):
+            continue
+        grid = None
+        if header_key(file.stem) in BY_NAME:
+            check_readable(file)
+            table = CsvFile(file)
+            grid = Grid(str(file), list(table.rows()), table.usual_mark, file.stem)
+            source.files.append(file)
+        found.append((file.stem, grid))
+    return found
+
+
+def write_spreadsheet(
+    document: Document, path: Path, results: dict[str, list] | None = None
+) -> None:
+    """Write a workbook, or a folder if `path` has no suffix. A folder is replaced only if it holds just sheets."""
+    grids = to_grids(document) | (results or {})
+    with written_whole(path) as scratch:
+        if path.suffix:
+            from jrqp.formats.sheets.workbook import write_workbook
+
+            return write_workbook(grids, scratch)
+        scratch.mkdir()
+        for name, rows in grids.items():
+            # The byte-order mark makes Excel read the file as UTF-8.
+            encoding = (
+                "utf-8" if all(str(cell).isascii() for row in rows for cell in row) else "utf-8-sig"
+            )
+            with (scratch / f"{name}.csv").open("w", encoding=encoding, newline="") as stream:
+                csv.writer(stream).writerows(rows)
+        if path.is_dir():
+            for file in path.iterdir():
+                if not (
+                    file.is_file() and file.suffix == ".csv" and header_key(file.stem) in BY_NAME
+                ):
+                    raise ModelError(
+                        f"{path}: holds {file.name!r}, which is no sheet of a model; choose a new folder"
+                    )
+            path.resolve().rename(scratch.with_name(f"{scratch.name}.old"))
