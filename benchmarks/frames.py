@@ -15,6 +15,7 @@ from benchmarks.buildings import rolled, welded
 from benchmarks.fair import keep_to_one_core
 from benchmarks.speed import peak_gigabytes, timed
 from benchmarks.truss import gallery_document
+from jrqp.compiling.executable import wait_for_better_code
 from jrqp.model.chosen import with_properties
 from jrqp.model.model import topology_of
 from jrqp.sections.profiles import aisc, matching
@@ -23,6 +24,7 @@ from jrqp.sections.profiles import aisc, matching
 def once_compiled(model: jrqp.Model, rounds: int = 1) -> tuple[float, jrqp.Design]:
     """The median time of later calls, after printing the figures."""
     first, _ = timed(lambda: jrqp.optimize(model))
+    wait_for_better_code()
     times, designs = zip(*(timed(lambda: jrqp.optimize(model)) for _ in range(rounds)), strict=True)
     seconds, design = float(np.median(times)), designs[0]
     assert design.converged

@@ -26,7 +26,7 @@ from benchmarks.peers import PEERS, CasadiSqp
 from benchmarks.truss import Truss, gallery_document
 from benchmarks.variants import varied_loads
 from benchmarks.vibration import Vibrating
-from jrqp.compiling.executable import OPTIMISING_COST
+from jrqp.compiling.executable import OPTIMISING_COST, wait_for_better_code
 from jrqp.design.batches.lanes import _lanes_so_far
 from jrqp.design.batches.plans import SPECIALISE_FROM
 
@@ -128,6 +128,7 @@ def _medians(runs: dict[str, Callable[[], Any]]) -> tuple[dict[str, float], dict
     first, _ = timed(runs["jrqp"])
     while (first := first - timed(runs["jrqp"])[0] / (2 * OPTIMISING_COST)) > 0:
         pass
+    wait_for_better_code()
     rounds = [{label: timed(run) for label, run in runs.items()} for _ in range(3)]
     seconds = {label: float(np.median([r[label][0] for r in rounds])) for label in runs}
     return seconds, {label: np.asarray(found) for label, (_, found) in rounds[0].items()}
@@ -152,6 +153,7 @@ def middle_sizes() -> None:
         for code in ("shared", "specialised"):
             if code == "specialised":
                 jrqp.optimize_batch(model, {"forces": varied_loads(model, SPECIALISE_FROM)})
+                wait_for_better_code()
             runs["jrqp"] = partial(_short_batch, model, loads, code == "shared")
             seconds, sizes = _medians(runs)
             right = {
@@ -218,7 +220,7 @@ def one_roof(bays: int, zones: int, solver: str) -> None:
     document = roof(bays, zones)
     if solver == "jrqp":
         model = jrqp.load(document)
-        first, _ = timed(lambda: jrqp.optimize(model))
+        first, _ = timed(lambda: (jrqp.optimize(model), wait_for_better_code()))
         seconds, design = timed(lambda: jrqp.optimize(model))
         assert design.converged
         sizes, figures = (
@@ -276,7 +278,8 @@ PARTS = {
     "derivatives": derivatives,
     "arithmetic": arithmetic,
     "variables": partial(roofs, ("IPOPT",), (16, 16)),
-    "large": partial(roofs, (), (36, 6), (80, 4)),
+    "large": partial(roofs, ("IPOPT",), (36, 6)),
+    "largest": partial(roofs, (), (80, 4)),
 }
 TABLE = ("small", "derivatives", "middle", "frequencies", "variables")
 

@@ -1,6 +1,6 @@
 """How long a user waits, compilation included. Each script runs in a process of its own.
 
-With no argument every part runs, which takes about ten minutes.
+With no argument every part runs, which takes about half an hour.
 """
 
 import argparse
@@ -20,8 +20,9 @@ from benchmarks.models import scattered
 from benchmarks.peers import scipy_slsqp
 from benchmarks.speed import FEASIBLE, NEAR_LIGHTEST, timed
 from benchmarks.truss import Truss, gallery_document
+from benchmarks.variants import varied_loads
 
-ROUNDS = 3
+ROUNDS = int(os.environ.get("ROUNDS", 3))
 MODELS = 2000
 
 _UNIT = "import jax; jax.jit(lambda x: x + 1)(1.0)"
@@ -59,6 +60,32 @@ _RUNS: list[dict[str, Any]] = [
 ]
 
 
+_LOAD = """import jax, numpy as np, jrqp
+from benchmarks.buildings import welded
+jax.config.update("jax_enable_x64", True)
+model = jrqp.load({})
+weight = lambda forces: jrqp.optimize(model.replace(forces=forces)).weight
+"""
+_CONVERGES = "assert jrqp.optimize(model).converged"
+_SLOPES = "assert np.isfinite({}(jax.grad(weight))(model.forces)).all()"
+_LANES = """forces = np.asarray(model.forces) + np.linspace(0, 100, 8)[:, None, None, None]
+assert np.isfinite(jax.jit(jax.vmap(weight))(forces)).all()"""
+# The model, what is done with it, and the most units that it may take. A blank cache starts each list.
+_KINDS: list[dict[str, tuple[str, str, float]]] = [
+    {"shed": ('"shed"', _CONVERGES, 1.6)},
+    {
+        "welded3": ('"welded3"', _CONVERGES, 1.8),
+        "then a building of another size": ("welded(2, 2, 4)", _CONVERGES, 1.3),
+    },
+    {"wingbox": ('"wingbox"', _CONVERGES, 1.8)},
+    {"dome-ribbed, with a buckling limit": ('"dome-ribbed"', _CONVERGES, 3)},
+    {"a space frame of 16 members in second order": ("welded(1, 1, 2, order=2)", _CONVERGES, 3)},
+    {"grad of the weight of shed": ('"shed"', _SLOPES.format(""), 3)},
+    {"jit of vmap on shed": ('"shed"', _LANES, 5)},
+    {"jit of grad on truss25": ('"truss25"', _SLOPES.format("jax.jit"), 3)},
+]
+
+
 def _seconds(arguments: list[str], cache: str) -> float:
     start = time.perf_counter()
     environment = os.environ | {"JRQP_CACHE_DIR": cache}
@@ -79,6 +106,38 @@ def scripts() -> None:
     for label, seconds in times.items():
         median = np.median(seconds)
         print(f"{label}: {median:.1f} s, {median / np.median(times['x + 1']):.2f} units")
+
+
+def kinds() -> None:
+    """Whole scripts on other kinds of model, in units of that for truss72 just before and after each."""
+
+    def unit() -> float:
+        with tempfile.TemporaryDirectory() as cache:
+            return _seconds(["-c", _SOLVE], cache)
+
+    units = [unit()]
+    for run in _KINDS:
+        times: dict[str, list[tuple[float, float]]] = {label: [] for label in run}
+        for _ in range(ROUNDS):
+            with tempfile.TemporaryDirectory() as cache:
+                seconds = [
+                    _seconds(["-c", _LOAD.format(m) + work], cache) for m, work, _ in run.values()
+                ]
+            units.append(unit())
+            for label, each in zip(run, seconds, strict=True):
+                times[label].append((each, each / np.mean(units[-2:])))
+        for label, (*_, most) in run.items():
+            each, ratio = np.median(times[label], axis=0)
+            print(f"{label}: {each:.1f} s, {ratio:.2f} units, of at most {most}", flush=True)
+    print(f"the unit: {np.median(units):.1f} s")
+
+
+def batches() -> None:
+    """Six equal batches in a row, during which specialised code takes over."""
+    model = jrqp.load("truss200")
+    loads = varied_loads(model, 256)
+    seconds = [timed(lambda: jrqp.optimize_batch(model, {"forces": loads}))[0] for _ in range(6)]
+    print("six batches of 256 of truss200: " + ", ".join(f"{each:.1f} s" for each in seconds))
 
 
 def edits() -> None:
@@ -137,7 +196,7 @@ def many() -> None:
     )
 
 
-PARTS = {"scripts": scripts, "edits": edits, "many": many}
+PARTS = {"scripts": scripts, "kinds": kinds, "batches": batches, "edits": edits, "many": many}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

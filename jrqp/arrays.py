@@ -12,6 +12,8 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 from jrqp.precision import as_float, float_type
 
 T = TypeVar("T")
+# What is known before a program is traced stays NumPy's, since that has nothing to compile.
+Either = Array | np.ndarray
 
 # Products with up to this many rows or load cases are written out one by one.
 FEW_ROWS = 4
@@ -65,7 +67,7 @@ def diagonal(matrix: Float[Array, "n n"]) -> Float[Array, "n"]:
     return lax.slice(matrix.ravel(), (0,), (matrix.size,), (len(matrix) + 1,))
 
 
-def take(array: Array, places: Int[Array, "..."], clip: bool = True) -> Array:
+def take(array: Array, places: Int[Either, "..."], clip: bool = True) -> Array:
     """`array[places]`. Places out of range are moved to the nearest end, unless the caller knows of none.
 
     It is traced in a fifth of the time of indexing.

@@ -18,7 +18,7 @@ _OF_RESULTS = (".xlsx", ".vtu")
 
 
 class Outputs(NamedTuple):
-    """Those of `--out`, `--plot` and `--report`."""
+    """The files of `--out`, `--plot` and `--report`."""
 
     saved: Sequence[Path]
     plot: Path | None

@@ -1,13 +1,13 @@
 """AISC 360-16, by load and resistance factor design, for an I, a box or a tube."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 
 from jrqp.codes import aisc360_axial as axial
 from jrqp.codes import aisc360_flexure as flexure
 from jrqp.codes.aisc360_axial import by_family, root
-from jrqp.codes.member import Forces, Lengths, Material, Ratios
+from jrqp.codes.member import Forces, Lengths, Material, Number, Ratios
 from jrqp.sections.section import Section
 
 PHI = 0.9
@@ -16,15 +16,15 @@ PHI = 0.9
 class Strengths(NamedTuple):
     """Design strengths. Compression is by axis, and Mz by yielding, lateral and local buckling."""
 
-    tension: Any
-    compression: Any
-    Mz: Any
-    My: Any
-    Vy: Any
-    Vz: Any
+    tension: Number
+    compression: Number
+    Mz: Number
+    My: Number
+    Vy: Number
+    Vz: Number
 
 
-def strengths(section: Section, material: Material, lengths: Lengths, Cb: Any) -> Strengths:
+def strengths(section: Section, material: Material, lengths: Lengths, Cb: Number) -> Strengths:
     """Each from the clause for the section's family."""
     given, sideways, braced = (
         (section, material),
@@ -34,12 +34,12 @@ def strengths(section: Section, material: Material, lengths: Lengths, Cb: Any) -
     plastic = material.Fy * section.Zz
 
     # Each gives Mn in lateral and in local buckling, Mn about y, and φVn along y and along z.
-    def of_i() -> Any:
+    def of_i() -> Number:
         moments = flexure.f2_lateral_torsional(*given, braced, Cb), flexure.f3_flange(*given)
         shears = axial.g2_shear(*given), PHI * axial.g6_shear(*given)
         return jnp.stack([*moments, flexure.f6_weak_axis(*given), *shears])
 
-    def of_box() -> Any:
+    def of_box() -> Number:
         moments = flexure.f7_lateral_torsional(*given, braced, Cb), flexure.f7_local(*given)
         weak = (
             flexure.f7_local(*sideways),
@@ -48,7 +48,7 @@ def strengths(section: Section, material: Material, lengths: Lengths, Cb: Any) -
         shears = (PHI * axial.g4_shear(*given, wall) for wall in (section.web, section.flange))
         return jnp.stack([*moments, jnp.minimum(*weak), *shears])
 
-    def of_tube() -> Any:
+    def of_tube() -> Number:
         local, shear = flexure.f8_local(*given), PHI * axial.g5_shear(*given, lengths.member)
         return jnp.stack([2 * plastic, local, local, shear, shear])
 
@@ -63,12 +63,12 @@ def strengths(section: Section, material: Material, lengths: Lengths, Cb: Any) -
     )
 
 
-def h1_interaction(axial: Any, bending: Any) -> tuple[Any, Any]:
+def h1_interaction(axial: Number, bending: Number) -> tuple[Number, Number]:
     """Its two lines. They meet where one gives way to the other, so to ask for both is the same rule."""
     return axial + 8 / 9 * bending, axial / 2 + bending
 
 
-def b4_range(section: Section, material: Material, bent: Any) -> Any:
+def b4_range(section: Section, material: Material, bent: Number) -> Number:
     """Slenderness over the most that these clauses cover: not F4, F5, or a box's slender webs."""
     unit = root(material)
     return by_family(

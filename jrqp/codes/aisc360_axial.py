@@ -1,28 +1,27 @@
 """AISC 360-16, chapters D, E and G: nominal strengths in tension, compression and shear."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from jrqp.codes.member import Material
+from jrqp.codes.member import Material, Number
 from jrqp.sections.section import FAMILIES, Section
 
-Lazy = Callable[[], Any]
+Lazy = Callable[[], Number]
 
 
-def root(material: Material) -> Any:
+def root(material: Material) -> Number:
     """√(E/Fy), the unit of most limits on slenderness."""
     return jnp.sqrt(material.E / material.Fy)
 
 
-def kc(section: Section) -> Any:
+def kc(section: Section) -> Number:
     """The restraint of a welded flange by its web: table B4.1, note a."""
     return jnp.clip(4 / jnp.sqrt(section.web), 0.35, 0.76)
 
 
-def by_family(section: Section, i: Lazy, box: Lazy, tube: Lazy) -> Any:
+def by_family(section: Section, i: Lazy, box: Lazy, tube: Lazy) -> Number:
     """The value for the section's own family. If that is known while tracing, the others are not traced."""
     if isinstance(section.family, int):
         return (i, box, tube)[section.family - 1]()
@@ -30,53 +29,56 @@ def by_family(section: Section, i: Lazy, box: Lazy, tube: Lazy) -> Any:
     return jnp.where(is_tube, tube(), jnp.where(is_box, box(), i()))
 
 
-def d2_yielding(section: Section, material: Material) -> Any:
+def d2_yielding(section: Section, material: Material) -> Number:
     """Pn of the gross section."""
     return material.Fy * section.area
 
 
-def e3_critical_stress(material: Material, slenderness: Any) -> Any:
+def e3_critical_stress(material: Material, slenderness: Number) -> Number:
     """Fcr in flexural buckling."""
     ratio = material.Fy * slenderness**2 / (np.pi**2 * material.E)
     return material.Fy * jnp.where(ratio <= 2.25, 0.658**ratio, 0.877 / jnp.maximum(ratio, 2.25))
 
 
-def e7_effective_area(section: Section, material: Material, stress: Any) -> Any:
+def e7_effective_area(section: Section, material: Material, stress: Number) -> Number:
     """Ae at the critical stress, with table E7.1's factors."""
     unit, rolled = root(material) * jnp.sqrt(material.Fy / stress), section.rolled > 0
 
-    def lost(slenderness: Any, limit: Any, c1: Any, c2: Any) -> Any:
+    def lost(
+        slenderness: Number, limit: Number | float, c1: Number | float, c2: Number | float
+    ) -> Number:
         x = c2 * limit * unit / slenderness
         return jnp.where(x < c2, jnp.maximum(1 - (1 - c1 * x) * x, 0), 0)
 
-    def of_i() -> Any:
+    def of_i() -> Number:
         outstand = jnp.where(rolled, 0.56, 0.64 * jnp.sqrt(kc(section)))
         flanges = 2 * section.b * section.tf * lost(section.flange, outstand, 0.22, 1.49)
         return flanges + section.web * section.tw**2 * lost(section.web, 1.49, 0.18, 1.31)
 
-    def of_box() -> Any:
+    def of_box() -> Number:
         wall = [jnp.where(rolled, *pair) for pair in ((1.40, 1.49), (0.20, 0.18), (1.38, 1.31))]
-        return sum(2 * s * section.tw**2 * lost(s, *wall) for s in (section.web, section.flange))
+        web, flange = (s * lost(s, *wall) for s in (section.web, section.flange))
+        return 2 * section.tw**2 * (web + flange)
 
-    def of_tube() -> Any:
+    def of_tube() -> Number:
         return section.area * jnp.maximum(1 / 3 - 0.038 * root(material) ** 2 / section.web, 0)
 
     return section.area - by_family(section, of_i, of_box, of_tube)
 
 
-def e3_compression(section: Section, material: Material, strong: Any, weak: Any) -> Any:
+def e3_compression(section: Section, material: Material, strong: Number, weak: Number) -> Number:
     """Pn for buckling about each axis."""
     radii = jnp.sqrt(jnp.stack([section.Iz, section.Iy]) / section.area)
     stress = e3_critical_stress(material, jnp.stack([strong, weak]) / radii)
     return stress * e7_effective_area(section, material, stress)
 
 
-def _cv2(slenderness: Any, material: Material, kv: float) -> Any:
+def _cv2(slenderness: Number, material: Material, kv: float) -> Number:
     x = slenderness / (kv**0.5 * root(material))
     return jnp.where(x <= 1.37, jnp.minimum(1.10 / x, 1), 1.51 / x**2)
 
 
-def g2_shear(section: Section, material: Material) -> Any:
+def g2_shear(section: Section, material: Material) -> Number:
     """φVn of an I's web with no stiffeners, since φ depends on the web."""
     x = section.web / root(material)
     factor = 0.9 * jnp.minimum(1.10 * 5.34**0.5 / x, 1)
@@ -84,18 +86,18 @@ def g2_shear(section: Section, material: Material) -> Any:
     return jnp.where(stocky, 1, factor) * 0.6 * material.Fy * section.h * section.tw
 
 
-def g4_shear(section: Section, material: Material, slenderness: Any) -> Any:
+def g4_shear(section: Section, material: Material, slenderness: Number) -> Number:
     """Vn of the two walls of a box that have this slenderness."""
     return 1.2 * material.Fy * slenderness * section.tw**2 * _cv2(slenderness, material, 5)
 
 
-def g5_shear(section: Section, material: Material, length: Any) -> Any:
+def g5_shear(section: Section, material: Material, length: Number) -> Number:
     """Vn of a tube, whose shear is taken to fall to zero over no more than its length."""
     short = 1.60 * material.E / (jnp.sqrt(length / section.h) * section.web**1.25)
     stress = jnp.maximum(short, 0.78 * material.E / section.web**1.5)
     return jnp.minimum(stress, 0.6 * material.Fy) * section.area / 2
 
 
-def g6_shear(section: Section, material: Material) -> Any:
+def g6_shear(section: Section, material: Material) -> Number:
     """Vn of an I's two flanges."""
     return 1.2 * material.Fy * section.b * section.tf * _cv2(section.flange, material, 1.2)

@@ -5,22 +5,25 @@ optimum tends to lie, at the limit of a compact plate or of a short brace.
 """
 
 import dataclasses
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
 from jrqp.codes.aisc360_axial import kc, root
-from jrqp.codes.member import Material
+from jrqp.codes.member import Material, Number
 from jrqp.sections.section import Section
 
 
-def _between(plastic: Any, elastic: Any, x: Any, compact: Any, slender: Any) -> Any:
+def _between(
+    plastic: Number, elastic: Number, x: Number, compact: Number, slender: Number
+) -> Number:
     """The straight line from Mp to the moment at which buckling becomes elastic."""
     return plastic - (plastic - elastic) * (jnp.minimum(x, slender) - compact) / (slender - compact)
 
 
-def f2_lateral_torsional(section: Section, material: Material, unbraced: Any, Cb: Any) -> Any:
+def f2_lateral_torsional(
+    section: Section, material: Material, unbraced: Number, Cb: Number
+) -> Number:
     """Of an I about its strong axis."""
     (E, Fy), twist = material, section.J / (section.Sz * section.ho)
     Lp, strain = 1.76 * jnp.sqrt(section.Iy / section.area) * root(material), 0.7 * Fy / E
@@ -31,7 +34,7 @@ def f2_lateral_torsional(section: Section, material: Material, unbraced: Any, Cb
     return Cb * jnp.where(unbraced <= Lr, inelastic, elastic)
 
 
-def f3_flange(section: Section, material: Material) -> Any:
+def f3_flange(section: Section, material: Material) -> Number:
     """Local buckling of an I's flange, about the strong axis."""
     (E, Fy), unit, x = material, root(material), section.flange
     slender = jnp.where(section.rolled > 0, 1, 0.95 * jnp.sqrt(kc(section) / 0.7)) * unit
@@ -39,7 +42,7 @@ def f3_flange(section: Section, material: Material) -> Any:
     return jnp.where(x <= slender, inelastic, 0.9 * E * kc(section) * section.Sz / x**2)
 
 
-def f6_weak_axis(section: Section, material: Material) -> Any:
+def f6_weak_axis(section: Section, material: Material) -> Number:
     """Yielding, or local buckling of an I's flanges."""
     (E, Fy), unit, x = material, root(material), section.flange
     plastic = Fy * jnp.minimum(section.Zy, 1.6 * section.Sy)
@@ -54,7 +57,7 @@ def turned(section: Section) -> Section:
     return dataclasses.replace(section, **swaps)
 
 
-def f7_local(section: Section, material: Material) -> Any:
+def f7_local(section: Section, material: Material) -> Number:
     """Local buckling of a box's flange or webs, about z."""
     Fy, rolled, t = material.Fy, section.rolled > 0, section.tw
     plastic, elastic = Fy * section.Zz, Fy * section.Sz
@@ -76,7 +79,9 @@ def f7_local(section: Section, material: Material) -> Any:
     )
 
 
-def f7_lateral_torsional(section: Section, material: Material, unbraced: Any, Cb: Any) -> Any:
+def f7_lateral_torsional(
+    section: Section, material: Material, unbraced: Number, Cb: Number | float
+) -> Number:
     """Of a box about z, if that is its stronger axis."""
     plastic, elastic = material.Fy * section.Zz, 0.7 * material.Fy * section.Sz
     stiffness = material.E * jnp.sqrt(section.Iy * section.J)
@@ -86,7 +91,7 @@ def f7_lateral_torsional(section: Section, material: Material, unbraced: Any, Cb
     return jnp.where(section.Iz > section.Iy, found, 2 * plastic)
 
 
-def f8_local(section: Section, material: Material) -> Any:
+def f8_local(section: Section, material: Material) -> Number:
     """Local buckling of a tube."""
     (E, Fy), x = material, section.web
     stress = jnp.where(x <= 0.31 * E / Fy, 0.021 * E / x + Fy, 0.33 * E / x)

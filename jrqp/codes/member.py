@@ -2,38 +2,42 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-Ratios = Mapping[str, Any]
+from jaxtyping import Array, Float
+
+# A quantity of one member. Some have an entry for each of its limit states.
+Number = Float[Array, "..."]
+Ratios = Mapping[str, Number]
 
 
 class Material(NamedTuple):
     """Young's modulus, and the yield stress."""
 
-    E: Any
-    Fy: Any
+    E: Number
+    Fy: Number
 
 
 class Lengths(NamedTuple):
     """Its own length, the effective lengths for buckling about z and y, and that between lateral braces."""
 
-    member: Any
-    strong: Any
-    weak: Any
-    unbraced: Any
+    member: Number
+    strong: Number
+    weak: Number
+    unbraced: Number
 
 
 class Forces(NamedTuple):
     """The largest magnitude of each along the member, and Cb for the shape of its diagram of Mz."""
 
-    tension: Any
-    compression: Any
-    Mz: Any
-    My: Any
-    Vy: Any
-    Vz: Any
-    T: Any
-    Cb: Any
+    tension: Number
+    compression: Number
+    Mz: Number
+    My: Number
+    Vy: Number
+    Vz: Number
+    T: Number
+    Cb: Number
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -39,7 +39,7 @@ def save(key: str, code: Code) -> None:
             store.write(key, pickle.dumps(([*map(serialize, code.parts)], *code[1:])))
 
 
-def load(key: str, device: Any, optimised: bool) -> Code | None:
+def load(key: str, device: jax.Device, optimised: bool) -> Code | None:
     """What the store has under `key`, if that is good enough."""
     if (data := store.read(key)) is None:
         return None
@@ -48,13 +48,11 @@ def load(key: str, device: Any, optimised: bool) -> Code | None:
         if stored.quick and optimised:
             return None
         serialised: list[Any] = stored.parts
+        deserialise = partial(
+            deserialize_and_load, backend=device.client, execution_devices=[device]
+        )
         with ThreadPoolExecutor(1) as beside, collection_paused():
-            loading = [
-                beside.submit(
-                    deserialize_and_load, *part, backend=device.client, execution_devices=[device]
-                )
-                for part in serialised
-            ]
+            loading = [beside.submit(deserialise, *part) for part in serialised]
             if any(b"lapack" in part[0] for part in serialised):
                 _load_lapack()
             return stored._replace(parts=[part.result() for part in loading])

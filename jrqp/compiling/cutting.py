@@ -12,7 +12,7 @@ from jaxtyping import Array
 from jrqp.compiling.flat import Flat, Shapes, pick, shapes_of
 from jrqp.compiling.graph import Graph, Node, Value
 from jrqp.compiling.mapped import MAPPED
-from jrqp.compiling.stages import Block, Call, Loop, Map, Script, Switch
+from jrqp.compiling.stages import Block, Call, Loop, Map, Script, Switch, Values
 
 # Calls, by the parameter that holds what they call. No derivative is taken after this.
 _CALLS = {"custom_jvp_call": "call_jaxpr", "closed_call": "call_jaxpr", "custom_vmap_call": "call"}
@@ -41,7 +41,9 @@ def cut(closed: ClosedJaxpr, results: jax.tree_util.PyTreeDef) -> tuple[Script, 
     graph, steps = _Cutter(), list[Any]()
     inputs = graph.new_values(closed.in_avals)
     body = graph.staged(Block(steps, graph.inline(closed, inputs, steps)))[0]
-    constants = {value: graph.as_array(value) for value in graph.passed & graph.constants.keys()}
+    constants: Values = {
+        value: graph.as_array(value) for value in graph.passed & graph.constants.keys()
+    }
     return Script(inputs, constants, body, results), graph.pieces
 
 

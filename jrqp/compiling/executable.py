@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
 import jax
@@ -53,11 +53,11 @@ def announcing(say: Callable[[], None]) -> Iterator[None]:
 class Executable:
     """Calling it waits for its first code and for the result. Better code takes over when it is ready."""
 
-    def __init__(self, flat: Flat, shapes: Shapes, device: Any, x64: bool) -> None:
+    def __init__(self, flat: Flat, shapes: Shapes, device: jax.Device, x64: bool) -> None:
         self.flat, self.shapes, self.device, self.x64 = flat, shapes, device, x64
         self.results: PyTree = None  # their shapes, known before the code is
         self._code: Future[Code] | None = None
-        self.better: Future[None] | None = None
+        self.better: Future[Code | None] | None = None
         self._spent, self._lock = 0.0, threading.RLock()
         self._key = self._store_key()
 
@@ -74,26 +74,31 @@ class Executable:
                 self.better.result()
             if self._code is None and not self._load():
                 _on_compiling.get()()
-                self._code = _in_background(self._trace(optimised or self.device.platform != "cpu"))
+                finish = self._trace(optimised or self.device.platform != "cpu")
+                self._code = _in_background(finish, self._save)
             elif optimised:
                 self.improve()
         return self
 
     def improve(self) -> None:
         """Have optimised code made in the background, unless it has that."""
-
-        def make() -> None:
-            if self._code is not None and not self._code.result().quick:
-                return
-            if not self._load(optimised=True):
-                finish = self._trace(optimised=True)
-                # XLA cannot be stopped, so it is not started once the program has ended.
-                if threading.main_thread().is_alive():
-                    self._code = _finished(finish())
-
         with self._lock:
-            if self.better is None and not self.is_optimised:
-                self.better = _in_background(make)
+            if self.better is not None or self.is_optimised or self._load(optimised=True):
+                return
+            # A user's rules for derivatives may read other values later.
+            finish = self._trace(optimised=True) if rules_in(self.flat.name) else None
+
+            def make() -> Code | None:
+                if self._code is not None and not self._code.result().quick:
+                    return None
+                rest = finish or self._trace(optimised=True)
+                # XLA cannot be stopped, so it is not started once the program has ended.
+                if not threading.main_thread().is_alive():
+                    return None
+                self._code = _finished(code := rest())
+                return code
+
+            self.better = _in_background(make, self._save)
 
     @property
     def is_optimised(self) -> bool:
@@ -128,6 +133,10 @@ class Executable:
         self.results, self._code = code.results, _finished(code)
         return True
 
+    def _save(self, code: Code | None) -> None:
+        if self._key is not None and code is not None:
+            save(self._key, code)
+
     def _trace(self, optimised: bool) -> Callable[[], Code]:
         """Do Python's share of compiling, and return the rest."""
         start, script = time.perf_counter(), None
@@ -152,10 +161,7 @@ class Executable:
 
         def finish() -> Code:
             compiled = [part() for part in parts]
-            code = Code(compiled, script, self.results, not optimised, time.perf_counter() - start)
-            if self._key is not None:
-                _in_background(partial(save, self._key, code))
-            return code
+            return Code(compiled, script, self.results, not optimised, time.perf_counter() - start)
 
         return finish
 
@@ -182,7 +188,7 @@ class Executable:
 
 
 @cache
-def _results_on(device: Any) -> Callable[[Flat, Shapes], PyTree]:
+def _results_on(device: jax.Device) -> Callable[[Flat, Shapes], PyTree]:
     """What tells the results of a `mapped` function. XLA starts on it at once, while its caller is traced."""
     return lambda flat, shapes: _executable(flat, shapes, device).prepare().results
 
@@ -193,15 +199,20 @@ def _finished(result: T) -> Future[T]:
     return future
 
 
-def _in_background(work: Callable[[], T]) -> Future[T]:
+def _in_background(
+    work: Callable[[], T], afterwards: Callable[[T], None] | None = None
+) -> Future[T]:
     """In a thread, it runs beside the tracing of the next program, and Ctrl-C is heard."""
     future: Future[T] = Future()
 
     def run() -> None:
         try:
-            future.set_result(work())
+            result = work()
         except BaseException as error:
-            future.set_exception(error)
+            return future.set_exception(error)
+        future.set_result(result)
+        if afterwards is not None:
+            afterwards(result)
 
     threading.Thread(target=run, name="jrqp-compile").start()
     return future
@@ -211,12 +222,12 @@ _kept: OrderedDict[Hashable, Executable] = OrderedDict()
 _kept_lock = threading.Lock()
 
 
-def executable(flat: Flat, leaves: Sequence[Any], device: Any = None) -> Executable:
+def executable(flat: Flat, leaves: Sequence[Any], device: jax.Device | None = None) -> Executable:
     """The executable of `flat` for arguments like these."""
     return _executable(flat, shapes_of(leaves), device or default_device())
 
 
-def _executable(flat: Flat, shapes: Shapes, device: Any) -> Executable:
+def _executable(flat: Flat, shapes: Shapes, device: jax.Device) -> Executable:
     key = flat, shapes, device, bool(jax.enable_x64.value)
     with _kept_lock:
         if key not in _kept:

@@ -70,7 +70,7 @@ def _own_name(named: Any) -> str:
     return f"{named.__module__}.{named.__qualname__}"
 
 
-def environment(device: Any) -> tuple:
+def environment(device: jax.Device) -> tuple:
     """All that compiled code depends on, besides the program."""
     if (code := code_digest()) is None:
         raise NoFingerprintError

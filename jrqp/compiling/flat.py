@@ -42,7 +42,7 @@ class Flat:
     def of_arrays(
         cls, function: Callable[..., PyTree], arguments: tuple
     ) -> tuple["Flat", list[Array]]:
-        """Likewise, but whole numbers, words and classes among the leaves are part of its name."""
+        """As `of`, but whole numbers, words and classes among the leaves are part of its name."""
         flat, leaves = cls.of(function, arguments)
         fixed = tuple(map(is_fixed, leaves))
         words = tuple(pick(fixed, leaves))

@@ -50,7 +50,7 @@ class Grid(NamedTuple):
         return self._replace(axes=axes)
 
     def item_shapes(self, arguments: Sequence[Any]) -> Shapes:
-        """Those of one item's arguments."""
+        """The shapes of one item's arguments."""
         pairs = zip(shapes_of(arguments), self.axes, strict=True)
         return tuple((shape[len(own) :], dtype) for (shape, dtype), own in pairs)
 
@@ -114,14 +114,14 @@ def mapped(
     if not large or _results_of.value is None or not prod(lengths):
         return Grid(lengths, places).vmapped(flat.function)(*leaves)
 
-    leaves = [np.ones(lengths[-1], bool) if needed is None else needed, *leaves]
+    leaves = [jnp.asarray(np.ones(lengths[-1], bool) if needed is None else needed), *leaves]
     flat, items = _after_needed(flat), Grid(lengths, ((len(grid) - 1,), *places), width)
     if like is None:
         wide = _results_of.value(*items.side_by_side(flat, leaves))
         like = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), wide)
     results, structure = jax.tree.flatten(like)
-    return structure.unflatten(
-        MAPPED.bind(*leaves, flat=flat, grid=items, shapes=shapes_of(results))
+    return jax.tree.unflatten(
+        structure, MAPPED.bind(*leaves, flat=flat, grid=items, shapes=shapes_of(results))
     )
 
 
@@ -134,10 +134,11 @@ def apart(function: Callable[..., PyTree], *arguments: PyTree, like: PyTree) -> 
         jax.tree.flatten(like),
     )
     grid = Grid((), ((),) * (1 + len(leaves)), None)
-    return structure.unflatten(
+    return jax.tree.unflatten(
+        structure,
         MAPPED.bind(
             np.True_, *leaves, flat=_after_needed(flat), grid=grid, shapes=shapes_of(results)
-        )
+        ),
     )
 
 

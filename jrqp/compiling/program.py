@@ -79,7 +79,7 @@ class Compiled(Generic[T]):
                 self._jitted.trace(*arguments).lower()  # JAX refuses those only here
             return self._jitted(*arguments)
 
-    def on(self, device: Any, *arguments: PyTree) -> T:
+    def on(self, device: jax.Device, *arguments: PyTree) -> T:
         """Run it on a device, with arguments that are not traced. It does not `forget_if_replaced`."""
         flat, leaves = self._flat(arguments)
         device = device or default_device()
@@ -89,7 +89,7 @@ class Compiled(Generic[T]):
         ]
         return executable(flat, here, device)(*here)
 
-    def like(self, *arguments: PyTree, device: Any = None) -> Executable:
+    def like(self, *arguments: PyTree, device: jax.Device | None = None) -> Executable:
         """The executable for arguments of these shapes."""
         return executable(*self._flat(arguments), device)
 

@@ -1,7 +1,7 @@
 """`Design`: the result of `optimize`."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, SupportsInt
 
 import jax
 from jaxtyping import Array, Bool, Float, Int
@@ -92,7 +92,7 @@ class Design:
         """Whether the violation and the KKT residual are within tolerance."""
         return has_status(self.status, Status.CONVERGED)
 
-    def limit_name(self, row: Any) -> str:
+    def limit_name(self, row: SupportsInt) -> str:
         """What a row of `multipliers` limits, in words."""
         return str(self._outline.limit_name(int(row)))
 

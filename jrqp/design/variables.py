@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jrqp.arrays import namespace, to_floats
 from jrqp.design.result import Design
@@ -17,8 +17,8 @@ ByName = ArrayLike | list[float] | Mapping[str, float]
 Sections = Mapping[str, Any]
 
 
-def variables_of(design: Design, sources: Any) -> A:
-    """Those of a design, whose sizing variables have these `sources`, or else are its sizes."""
+def variables_of(design: Design, sources: Int[np.ndarray, "sizing"] | None) -> A:
+    """The variables of a design, whose sizing variables have these `sources`, or else are its sizes."""
     xp, sizes = namespace(design.sizes, sources), design.sizes
     if sources is not None:
         sizes = xp.concatenate([sizes, design.dimensions], axis=-1)[..., sources]
@@ -26,7 +26,7 @@ def variables_of(design: Design, sources: Any) -> A:
     return a
 
 
-def sources_of(model: Model) -> Any:
+def sources_of(model: Model) -> Int[np.ndarray, "sizing"] | None:
     """For each sizing variable, its place among the groups and then the dimensions; None if all are plain."""
     return None if (sizing := topology_of(model).sizing) is None else sizing.sources
 
@@ -89,7 +89,7 @@ def with_sections(
     return with_properties(model, found), None if sections is None else rest
 
 
-def _start(start: Any, lower: Any) -> Any:
+def _start(start: Array, lower: Array) -> Array:
     start, lower = to_floats(start), to_floats(lower)
     return namespace(start, lower).where(start > 0, start, lower)
 
@@ -99,6 +99,8 @@ def _dimensions(model: Model, sections: Sections) -> Float[Array, "dimensions"]:
         topology_of(model),
         {name: place for place, name in enumerate(model.dimension_names)},
     )
+    sources = sources_of(model)
+    is_free = np.isin(len(model.groups) + np.arange(len(known)), [] if sources is None else sources)
     given = {}
     for group, dimensions in sections.items():
         if not isinstance(dimensions, Mapping) or str(group) not in dict(model.dimension_names):
@@ -107,9 +109,7 @@ def _dimensions(model: Model, sections: Sections) -> Float[Array, "dimensions"]:
                 f"sections: {group!r} must be a group with a shape, and be given its dimensions{hint}"
             )
         for name, value in dimensions.items():
-            if len(model.groups) + known.get(
-                (str(group), name), -len(model.groups) - 1
-            ) not in sources_of(model):
+            if (str(group), name) not in known or not is_free[known[str(group), name]]:
                 raise ModelError(f"sections: group {group!r} has no free dimension {name!r}")
             given[known[str(group), name]] = value
     assert topology.sizing is not None

@@ -94,7 +94,7 @@ def equivalent_stress(stresses: Float[Any, "... 3"]) -> Any:
 def corner_stresses(
     points: np.ndarray, moves: np.ndarray, modulus: np.ndarray, nu: np.ndarray
 ) -> Float[np.ndarray, "cases elements corners 3"]:
-    """Those of the strains at each corner, where its two edges determine them. It is NumPy's."""
+    """The stresses from the strains at each corner, where its two edges determine them. It is NumPy's."""
     edges, changes = (
         np.stack([np.roll(values, step, axis=-2) - values for step in (-1, 1)], axis=-1)
         for values in (points, moves)

@@ -1,11 +1,10 @@
 """Limits on buckling: of the whole structure, and of single members between their nodes."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from jrqp.arrays import maximum
 from jrqp.elements import Element
@@ -77,7 +76,7 @@ class EulerLimits(StrengthLimits):
 
     @staticmethod
     def usage_of(
-        formulation: Formulation, size: Array, u: Array, element: Element, *extra: Any
+        formulation: Formulation, size: Array, u: Array, element: Element, *extra: PyTree
     ) -> Float[Array, "sides points"]:
         """Also about the weak axis of a plane frame, if `euler` is given."""
         kind, section = formulation.kind, element._section

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jrqp.arrays import divided, take, where_present
 from jrqp.compiling.mapped import WIDE
@@ -75,7 +75,7 @@ def _usage_gradient(
     weights: Array,
     *others: object,
 ) -> Float[Array, "slots+k"]:
-    """That of a weighted sum of the usage."""
+    """The gradient of a weighted sum of the usage."""
     _, pull_back = jax.vjp(
         lambda *given: formulation.call(_usage, *given, element, *others), dimensions, u
     )
@@ -102,8 +102,8 @@ class ElementLimits(LocalLimits):
     Attributes:
         options: What `usage_of` is given after the element, and before the numbers of its check.
         reads_bending: Whether that needs the moments or the deflections along a beam.
-        checks: All of them.
-        places: Those of each check's dimensions and displacements among the readings.
+        checks: Every one of its checks.
+        places: The places of each check's dimensions and displacements among the readings.
     """
 
     options: tuple = ()
@@ -125,7 +125,7 @@ class ElementLimits(LocalLimits):
     @staticmethod
     @abstractmethod
     def usage_of(
-        formulation: Formulation, size: Array, u: Array, element: Element, *extra: Any
+        formulation: Formulation, size: Array, u: Array, element: Element, *extra: PyTree
     ) -> Array:
         """Use over allowed, from the arguments of the element's own functions."""
 
@@ -139,7 +139,7 @@ class ElementLimits(LocalLimits):
 
     @abstractmethod
     def by_row(self, checks: Array) -> Array:
-        """The inverse. Any further axes stay last."""
+        """The inverse of `by_check`. Any further axes stay last."""
 
     @abstractmethod
     def check_of(self, rows: Int[Array, "k"]) -> tuple[Int[Array, "k"], Array]:
@@ -153,13 +153,13 @@ class ElementLimits(LocalLimits):
     def _order(self, function: Callable) -> int | None:
         return _ORDERS[function] if self.reads_bending else None
 
-    def blocks(self, x: Point) -> ElementBlock:
+    def block(self, x: Point) -> ElementBlock:
         """The block at this shape."""
         return self.assembly.at(x.a).blocks[self.span.block]
 
     def picked(self, function: Callable, x: Point, checks: Checks) -> Element:
         """The element of each check, as that function needs it."""
-        block = self.blocks(x)
+        block = self.block(x)
         loads = block.loads_at(x.a, x.u.reshape(self.assembly.u_shape), self._order(function))
         return block.picked(loads, checks.situation, checks.element)
 
@@ -174,8 +174,8 @@ class ElementLimits(LocalLimits):
         **options: Any,
     ) -> T:
         """A function like `_usage` for some checks, with zero for padding."""
-        block, given = self.blocks(x), take(self.assembly.readings.at(x), places)
-        given = jnp.split(given, [block.variables.shape[1]], axis=1)
+        block, both = self.block(x), take(self.assembly.readings.at(x), places)
+        given = jnp.split(both, [block.variables.shape[1]], axis=1)
         found: T = block.each(
             function,
             *given,
@@ -213,7 +213,7 @@ class ElementLimits(LocalLimits):
         )
 
     def hessians(self, x: Point, weights: Rows) -> Hessians | None:
-        """Those of the checks that have multipliers, which are about as many as the variables at most."""
+        """The Hessians of the checks with multipliers, which are hardly more than the variables."""
         if self.affine:
             return None
         weights = self.by_check(weights)
@@ -263,7 +263,7 @@ class StrengthLimits(ElementLimits):
         super().__init__(assembly, span, checks)
 
     def _by_situation(self, function: Callable[..., T], x: Point, **options: Any) -> T:
-        block, u = self.blocks(x), x.u.reshape(self.assembly.u_shape)
+        block, u = self.block(x), x.u.reshape(self.assembly.u_shape)
         found = block.in_situations(
             function,
             x.a,

@@ -79,5 +79,6 @@ class ClearanceLimits(Limits):
         return LimitName("collapse", f"element {topology.elements[element]}")
 
     def _clearances(self, shape: Float[Array, "shapes"]) -> Float[Array, "elements corners"]:
+        assert self.block.moved is not None
         nodes = take(jnp.asarray(self.block.nodes), self.block.moved)
         return clearances(take(moved_coordinates(self.assembly.structure, shape), nodes))

@@ -1,11 +1,10 @@
 """The clauses of design codes, which take the place of a group's limits on stress."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from jrqp.arrays import maximum
 from jrqp.codes.member import Forces
@@ -65,7 +64,7 @@ class CodeLimits(StrengthLimits):
 
     @staticmethod
     def usage_of(
-        formulation: Formulation, size: Array, u: Array, element: Element, *extra: Any
+        formulation: Formulation, size: Array, u: Array, element: Element, *extra: PyTree
     ) -> Float[Array, "sides points"]:
         """Demand over capacity."""
         forces, (smooth,) = forces_of(size, u, element, formulation.kind.rotations), extra

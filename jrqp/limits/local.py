@@ -24,7 +24,7 @@ class LocalLimits(Limits):
         """All rows, and their slopes."""
 
     def hessians(self, x: Point, weights: Rows) -> Hessians | None:
-        """Those of the rows with these weights; None if they are zero."""
+        """The Hessians of the rows with these weights; None if they are zero."""
         return None
 
 

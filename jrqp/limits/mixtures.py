@@ -51,7 +51,7 @@ class Aims(NamedTuple):
 
     @classmethod
     def unused(cls, modes: int) -> "Aims":
-        """Those that leave every mixture as it is."""
+        """Aims that leave every mixture as it is."""
         return cls(jnp.eye(modes), jnp.zeros(modes, bool))
 
 

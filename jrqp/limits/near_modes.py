@@ -87,7 +87,7 @@ class NearModes(Smooth):
         return self.aims and Hints.of(self.modes, self.aims)
 
     def restated(self, x: Point, multipliers: Rows) -> Rows:
-        """Those of the rows with no aims."""
+        """The multipliers of the rows with no aims."""
         if self.aims is None:
             return multipliers
         return self._mixed(Mixtures.restated, self._by_side(multipliers), self.aims).ravel()
@@ -116,7 +116,7 @@ class NearModes(Smooth):
         return self.spectrum.each(of_one, self.spanning)
 
     def _change(self, change: Point) -> Products:
-        """That of the products. Only where the shape moves is it taken through the whole structure."""
+        """The change in the products. Only where the shape moves is it taken through the whole structure."""
         if self.blocks is None:
             found: Products = jax.jvp(self._products, (self.x,), (change,))[1]
             return found
@@ -162,7 +162,7 @@ class NearModes(Smooth):
         values = self.modes.values[:, : self.spectrum.count]
         unbalanced = changes[:, :, 1] - changes[:, :, 0] * values[None, :, None]
         given = self.spectrum.each(
-            lambda problem, *own: _given_way(self.spectrum.pencil(problem, x), *own, self.exact),
+            lambda problem, *own: _given_way(self.exact, self.spectrum.pencil(problem, x), *own),
             self.modes,
             unbalanced.swapaxes(0, 1),
             (pulls[:, 1] + pulls[:, 1].mT) / 2,
@@ -211,11 +211,11 @@ def _flat(array: Array) -> Array:
 
 
 def _given_way(
+    exact: bool,
     pencil: Pencil,
     modes: Modes,
     unbalanced: Float[Array, "directions size modes"],
     shares: Array,
-    exact: bool,
 ) -> Float[Array, "directions size modes"]:
     """How the other modes correct each mode in each direction, mixed by twice these `shares`."""
     correct = corrections(pencil, modes, len(shares), exact)

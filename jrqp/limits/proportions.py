@@ -31,6 +31,7 @@ class RatioLimits(LocalLimits):
     def __init__(self, assembly: Assembly, span: Span) -> None:
         super().__init__(assembly, span)
         sizing, given = assembly.structure.wiring.sizing, assembly.numbers.ratios
+        assert sizing is not None
         sources, (group, above, below, place) = (
             jnp.asarray(assembly.structure.slot_sources()),
             sizing.ratios.T,

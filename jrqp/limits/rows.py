@@ -50,7 +50,7 @@ def limit_families(assembly: Assembly) -> list[Limits]:
 
 
 def all_limits(assembly: Assembly, own: Sequence[Smooth]) -> Stack:
-    """Those, and then the user's `own`. With beams or shells, whose rows are long to compile, local ones are joined."""
+    """A structure's limits, and then the user's `own`. Where it has beams or shells, local ones are joined."""
     joins, parts = assembly.is_fixed and assembly.structure.bends, list[Smooth]()
     for local, run in groupby(
         limit_families(assembly), lambda family: isinstance(family, LocalLimits)

@@ -1,12 +1,11 @@
 """Limits on the drift between a member's ends, and on its deflection between them."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int
+from jaxtyping import Array, Int, PyTree
 
 from jrqp.arrays import divided, take
 from jrqp.elements import Element
@@ -31,8 +30,8 @@ class _RatioLimits(ElementLimits):
         targets, present = assembly.structure.wiring.blocks[span.block].targets[self.limit]
         entries, situation, element, direction = index_array(targets.T)
         ratios = take(jnp.asarray(getattr(assembly.numbers, f"{self.limit}_ratio")), entries)
-        present = None if present is None else jnp.asarray(present)
-        super().__init__(assembly, span, Checks(situation, element, present, (ratios, direction)))
+        real = None if present is None else jnp.asarray(present)
+        super().__init__(assembly, span, Checks(situation, element, real, (ratios, direction)))
         # Unless they depend on the point, they are picked once, outside the solver's loop.
         self.elements = None
         if assembly.is_fixed and not (self.reads_bending and assembly.structure.setup.second):
@@ -98,7 +97,7 @@ class DriftLimits(_RatioLimits):
 
     @staticmethod
     def usage_of(
-        formulation: Formulation, size: Array, u: Array, element: Element, *extra: Any
+        formulation: Formulation, size: Array, u: Array, element: Element, *extra: PyTree
     ) -> Array:
         """Use over allowed."""
         (ratio, direction), moved = extra, u[1] - u[0]
@@ -119,7 +118,7 @@ class DeflectionLimits(_RatioLimits):
 
     @staticmethod
     def usage_of(
-        formulation: Formulation, size: Array, u: Array, element: Element, *extra: Any
+        formulation: Formulation, size: Array, u: Array, element: Element, *extra: PyTree
     ) -> Array:
         """Use over allowed."""
         usage: Array = sag(size, u, element) * extra[0] / element.geometry.length

@@ -30,7 +30,7 @@ class Hints(NamedTuple):
 
     @classmethod
     def of(cls, modes: Modes, aims: Aims) -> "Hints":
-        """Those of these modes."""
+        """The hints that these modes give."""
         return cls(modes.vectors if modes.values.shape[1] < modes.vectors.shape[1] else None, aims)
 
 
@@ -91,11 +91,11 @@ class Spectrum:
         return self.each(find, hints and hints.vectors)
 
     def mixtures(self, modes: Modes) -> Mixtures:
-        """Those of one eigenproblem."""
+        """The mixtures of one eigenproblem."""
         count = len(binding_modes(self.count, "min"))
         rows = self.limit(jnp.full(count, modes.values[0])).reshape(-1, count)[:, : self.count]
         return Mixtures.of(modes, jnp.all(rows[:, :, None] == rows[:, None], axis=0))
 
     def rows(self, space: Subspace, mixtures: Mixtures, aims: Aims | None) -> Rows:
-        """Those of one eigenproblem."""
+        """The rows of one eigenproblem."""
         return self.limit(space.quotients(mixtures.vectors(space, aims)))

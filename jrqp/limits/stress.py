@@ -1,11 +1,10 @@
 """Limits on stress: in tension, in compression, against a bar's buckling, and in shear."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from jrqp.arrays import FEW_ROWS, rows_times
 from jrqp.elements import Element
@@ -51,7 +50,7 @@ class StressLimits(StrengthLimits):
 
     @staticmethod
     def usage_of(
-        formulation: Formulation, size: Array, u: Array, element: Element, *extra: Any
+        formulation: Formulation, size: Array, u: Array, element: Element, *extra: PyTree
     ) -> Float[Array, "sides points"]:
         """Each stress over what is allowed."""
         stresses = jnp.ravel(formulation.kind.stress(size, u, element))
@@ -75,7 +74,7 @@ class StressLimits(StrengthLimits):
         return jnp.hstack([s * side[None] for side in self._all_inverses(x) for s in slopes]).T
 
     def _all_inverses(self, x: Point) -> Float[Array, "sides elements"]:
-        block = self.blocks(x)
+        block = self.block(x)
         return jax.vmap(
             lambda *given: _inverse_allowables(
                 block.formulation, *block.formulation.sized(*given), self.span.labels
@@ -110,7 +109,7 @@ class ShearLimits(StrengthLimits):
 
     @staticmethod
     def usage_of(
-        formulation: Formulation, size: Array, u: Array, element: Element, *extra: Any
+        formulation: Formulation, size: Array, u: Array, element: Element, *extra: PyTree
     ) -> Float[Array, "sides points"]:
         """Each stress, and its opposite, over what is allowed."""
         usage = shear_stress(size, u, element) * (1 / element.shear)

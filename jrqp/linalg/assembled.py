@@ -135,7 +135,7 @@ class Assembled(NamedTuple):
         )
 
     def last_rows(self) -> Float[Array, "border size"]:
-        """Those of the border."""
+        """The rows of the border."""
         start, total = self.size - self.border, jnp.zeros((self.border, self.size))
         if self.diagonal is not None:
             total = total.at[:, start:].set(jnp.diag(self.diagonal[start:]))

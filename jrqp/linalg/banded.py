@@ -39,7 +39,7 @@ def factor_banded(middle: Blocks, left: Blocks, size: int) -> Factor:
 
 
 def factor_banded_general(middle: Blocks, left: Blocks, above: Blocks, size: int) -> Factor:
-    """Likewise, with the blocks `above` the diagonal too. Rows are exchanged only within a block."""
+    """Factor a matrix that also has blocks `above` its diagonal. Rows are exchanged only within a block."""
     blocks, width, _ = middle.shape
     padding = jnp.arange(blocks * width).reshape(blocks, width) >= size
     identity = jnp.eye(width, dtype=middle.dtype)

@@ -54,7 +54,7 @@ def lowest_modes(
         modes, trusted = _all_modes(pencil)
     else:
         truth = jax.ShapeDtypeStruct((), bool)
-        results = Modes(like((width,)), like((pencil.size, width))), truth, like(())
+        results = Modes._make([like((width,)), like((pencil.size, width))]), truth, like(())
         first = jnp.zeros((pencil.size, width)) if start is None else start
         modes, trusted, shift = apart(
             _first_modes, pencil, count, first, as_float(stirring), like=results

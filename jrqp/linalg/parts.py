@@ -7,7 +7,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import take
+from jrqp.arrays import Either, take
 
 # A longer sum of rows takes longer to compile than it saves.
 LONGEST_UNROLLED = 24
@@ -20,7 +20,7 @@ class Parts(NamedTuple):
     values: Float[Array, "parts k k"]
 
 
-def gather(vectors: Float[Array, "size ..."], rows: Int[Array, "..."]) -> Float[Array, "..."]:
+def gather(vectors: Float[Array, "size ..."], rows: Int[Either, "..."]) -> Float[Array, "..."]:
     """The entries of `vectors` at `rows`, with zero for a dropped row."""
     widths = [(0, int(axis == 0), 0) for axis in range(vectors.ndim)]
     padded = lax.pad(vectors, np.zeros((), vectors.dtype), widths)

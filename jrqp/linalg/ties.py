@@ -1,7 +1,7 @@
 """Unknowns that are sums of others: u = T u, where T has no column for them. They are numbered last."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
@@ -27,7 +27,7 @@ class Ties(NamedTuple):
     tied: Int[Array, "terms"]
     sources: Int[Array, "terms"]
     factors: Float[Array, "terms"]
-    folds: Sequence[Sequence[tuple[Any, Any, Any]]]
+    folds: Sequence[Sequence[tuple[Array, Array, Array]]]
 
     def spread(self, vectors: Vectors) -> Vectors:
         """T times `vectors`: the tied rows follow the others."""

@@ -1,7 +1,7 @@
 """A whole structure at one shape: its weight, K, M, and the residual g = K u - p."""
 
 import copy
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -50,7 +50,7 @@ def group_sizes(structure: Structure, a: A) -> Float[Array, "groups"]:
         ).area
         return found
 
-    return jax.vmap(area)(structure.slots(a), sizing.shape)
+    return jax.vmap(area)(structure.slots(a), jnp.asarray(sizing.shape))
 
 
 class Assembly:
@@ -95,7 +95,7 @@ class Assembly:
         self.nodal_loads = self._turn(loads, back=True)
         self.loads = self._at_unknowns(self.nodal_loads)
         spare = self.wiring.spare
-        self.springs = None if spare is None else spare.astype(self.loads.dtype)
+        self.springs = None if spare is None else jnp.asarray(spare, self.loads.dtype)
         if numbers.springs is not None:
             springs = self._at_unknowns(jnp.asarray(numbers.springs)[None])[0]
             self.springs = springs if self.springs is None else springs + self.springs
@@ -125,7 +125,7 @@ class Assembly:
         return group_sizes(self.structure, a)
 
     def dimensions(self, a: A) -> Float[Array, "dimensions"]:
-        """Those of all shapes, fixed or free."""
+        """The dimensions of all shapes, fixed or free."""
         if (sizing := self.structure.wiring.sizing) is None:
             return jnp.zeros(0)
         every = jnp.concatenate([self.numbers.lower, self.numbers.dimensions])
@@ -135,7 +135,7 @@ class Assembly:
         """The shape variables in `a`."""
         return split(a, self.sizing)[1]
 
-    def shape_columns(self, function: Any, a: A) -> Float[Array, "rows shapes"]:
+    def shape_columns(self, function: Callable[[A], Array], a: A) -> Float[Array, "rows shapes"]:
         """The Jacobian of `function` of a in the shape variables."""
         return jax.jacfwd(lambda shape: function(a.at[self.sizing :].set(shape)))(self.shape(a))
 
@@ -271,6 +271,7 @@ class Assembly:
         return Assembled(parts, setup.size, setup.bandwidth, border=setup.border)
 
     def _normal(self) -> Float[Array, "3"]:
+        assert self.wiring.spanning is not None
         origin, first, second = take(self.coordinates, self.wiring.spanning)
         normal = jnp.cross(first - origin, second - origin)
         return normal / jnp.linalg.norm(normal)

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jrqp.arrays import take
 from jrqp.compiling.mapped import WIDE, mapped
@@ -28,7 +28,7 @@ Dimensions = Float[Array, "elements slots"]
 Local = Float[Array, "states elements k"]
 Loads = dict[str, Float[Array, "states elements ..."]]
 # `(formulation, dimensions, u, element, ...)` of one element, with `u` flat.
-OfOne = Callable[..., Any]
+OfOne = Callable[..., PyTree]
 
 # A linear map with up to this many entries is applied faster as a dense table than by element.
 LARGEST_TABLE = 50_000
@@ -90,7 +90,7 @@ class ElementBlock:
             moved = _rows(moved, wiring.nodes, axis=1)[..., :own]
             loads["_imposed"] = moved.reshape(len(moved), *wiring.unknowns.shape)
         if wiring.patches is not None:
-            spans, loads["_patch_forces"] = self._patches(geometry.length)  # type: ignore[union-attr]
+            spans, loads["_patch_forces"] = self._patches(wiring.patches, geometry.length)  # type: ignore[union-attr]
             cuts = jnp.pad(jnp.sort(spans.reshape(len(spans), -1), axis=1), ((0, 0), (1, 0)))
             numbers |= {
                 "_patches": spans,
@@ -128,9 +128,9 @@ class ElementBlock:
                 loads[key.element] = jnp.broadcast_to(leaf[:, None], shape)
         return numbers, loads
 
-    def _patches(self, lengths: Array) -> tuple[Array, Array]:
+    def _patches(self, patches: tuple[np.ndarray, ...], lengths: Array) -> tuple[Array, Array]:
         """Where each element's point and partial loads lie, and the whole force of each by load case."""
-        numbers, (entries, cases) = self.structure.numbers, self.wiring.patches
+        numbers, (entries, cases) = self.structure.numbers, patches
         spans, forces, per_length = [], [], []
         if numbers.point_forces is not None:
             spans.append(jnp.stack([numbers.point_places] * 2, axis=1))
@@ -149,9 +149,9 @@ class ElementBlock:
 
     def with_second_order(self, on: Bool[Array, ""]) -> "ElementBlock":
         """A copy in which axial forces act on the deflections only if `on`."""
-        blocks = copy.copy(self)
-        blocks.loads = self.loads | {"_second": jnp.where(on, self.loads["_second"], 0)}
-        return blocks
+        block = copy.copy(self)
+        block.loads = self.loads | {"_second": jnp.where(on, self.loads["_second"], 0)}
+        return block
 
     def dimensions(self, a: Float[Array, "a"]) -> Dimensions:
         """The linking of eq. (6)."""
@@ -187,7 +187,9 @@ class ElementBlock:
             return loads
         return loads | {"_columns": self.under(loads, Formulation.columns, a, u, order)}
 
-    def each(self, function: OfOne, *arguments: Any, light: bool = False, **options: Any) -> Any:
+    def each(
+        self, function: OfOne, *arguments: PyTree, light: bool = False, **options: Any
+    ) -> PyTree:
         """A function of one element, for a list of them. A `light` one is too short for code of its own."""
         axes = "", *"e" * len(arguments)
         return mapped(
@@ -205,10 +207,10 @@ class ElementBlock:
         function: OfOne,
         a: Array,
         u: Float[Array, "loads unknowns"],
-        *extra: Any,
+        *extra: PyTree,
         **options: Any,
-    ) -> Any:
-        """Likewise for all elements, under each set of loads. Any `extra` arrays have both those axes."""
+    ) -> PyTree:
+        """A function of one element, for all under each set of loads. Any `extra` arrays have both axes."""
         by_state = with_fields(
             jax.tree.map(lambda _: "e", self.element), **dict.fromkeys(loads, "se")
         )
@@ -223,11 +225,11 @@ class ElementBlock:
         function: OfOne,
         a: Array,
         u: Float[Array, "states unknowns"],
-        *extra: Any,
+        *extra: PyTree,
         order: int = 0,
         **options: Any,
-    ) -> Any:
-        """Likewise in each state that is solved for."""
+    ) -> PyTree:
+        """A function of one element, for all in each state that is solved for."""
         loads = self.loads_at(a, u, order) if self.loading.mix is None else self.loads
         return self.under(loads, function, a, u, *extra, **options)
 
@@ -237,11 +239,11 @@ class ElementBlock:
         a: Array,
         u: Float[Array, "states unknowns"],
         chosen: tuple[int, ...],
-        *extra: Any,
+        *extra: PyTree,
         order: int | None = 0,
         **options: Any,
-    ) -> Any:
-        """Likewise in these situations."""
+    ) -> PyTree:
+        """A function of one element, for all in these situations."""
         places = np.array(chosen, np.int32)
         u, loads = jax.tree.map(
             lambda leaf: _rows(leaf, places),
@@ -284,7 +286,7 @@ class ElementBlock:
         self,
         function: OfOne,
         dimensions: Dimensions,
-        *extra: Any,
+        *extra: PyTree,
         u: Float[Array, "elements k"] | None = None,
         loads: dict[str, Array] | None = None,
     ) -> Parts:

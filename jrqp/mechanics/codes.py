@@ -77,7 +77,7 @@ def _family(model: Model, code: str) -> int | None:
 
 
 @cache
-def _built_in(name: str, dtype: Any) -> ReadCode:
+def _built_in(name: str, dtype: np.dtype) -> ReadCode:
     reads = (*BENDING, *(CODES[name].reads or ()))
     return dataclasses.replace(_read(name, CODES[name]), function=None, reads=reads)
 
@@ -96,7 +96,7 @@ def _read(name: str, code: Code) -> ReadCode:
         return results
 
     one = np.ones((), float_type())
-    others = (kind(*[one] * len(kind._fields)) for kind in (Material, Lengths, Forces))
+    others = (kind._make([one] * len(kind._fields)) for kind in (Material, Lengths, Forces))
     function, _ = capture(ratios, [one] * len(PROPERTIES), *others, prune=True)
     if is_traced(function):
         raise ModelError(f"code {name!r}: closes over a traced value")

@@ -25,7 +25,7 @@ def material_of(element: Element) -> Material:
 
 
 def own_length(element: Element) -> Scalar:
-    """That of the whole member, if the element is a piece of one."""
+    """The length of the whole member, if the element is a piece of one."""
     length: Scalar = element.geometry.length
     return length if element._run is None else length * jnp.maximum(element._run, 1)
 

@@ -1,13 +1,14 @@
 """What goes on inside the elements, for results: forces and deflections along members, and corner stresses."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jrqp.arrays import maximum
+from jrqp.elements import Element
 from jrqp.elements.bar import BAR
 from jrqp.elements.beam import BEAM
 from jrqp.elements.beam.bending import Bent
@@ -15,7 +16,7 @@ from jrqp.elements.beam.stresses import sag
 from jrqp.elements.shell import SHELL
 from jrqp.elements.shell.state import resultants
 from jrqp.mechanics.assembly import Assembly
-from jrqp.mechanics.formulation import Formulation
+from jrqp.mechanics.formulation import Flat, Formulation, Slots
 from jrqp.precision import epsilon, float_type
 from jrqp.sqp.functions import Point
 
@@ -33,8 +34,8 @@ class Diagrams(NamedTuple):
     sag: Float[Array, "..."]
 
 
-def _diagrams(formulation: Formulation, *given: Any) -> Diagrams:
-    size, u, element = formulation.arguments(*given)
+def _diagrams(formulation: Formulation, dimensions: Slots, flat: Flat, bare: Element) -> Diagrams:
+    size, u, element = formulation.arguments(dimensions, flat, bare)
     axes = element.points.shape[1]
     at = np.linspace(0, 1, STATIONS, dtype=float_type())
     moved = u[:1, :axes] + at[:, None] * (u[-1:, :axes] - u[:1, :axes])
@@ -65,7 +66,7 @@ def _of_all(assembly: Assembly, x: Point, function: Callable[..., tuple]) -> lis
 
 
 def diagrams(assembly: Assembly, x: Point) -> Diagrams:
-    """Those of all elements."""
+    """The diagrams of all elements."""
     return Diagrams(*_of_all(assembly, x, _diagrams))
 
 
@@ -74,7 +75,9 @@ def shell_results(assembly: Assembly, x: Point) -> list[Array]:
     return _of_all(assembly, x, _shell_results)
 
 
-def _shell_results(formulation: Formulation, *given: Any) -> tuple[Array, Array]:
+def _shell_results(
+    formulation: Formulation, dimensions: Slots, flat: Flat, bare: Element
+) -> tuple[Array, Array]:
     if formulation.kind is SHELL:
-        return resultants(*formulation.arguments(*given))
+        return resultants(*formulation.arguments(dimensions, flat, bare))
     return jnp.zeros(len(SHELL_FORCE_NAMES)), jnp.zeros(())

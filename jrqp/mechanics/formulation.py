@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, PyTree
 
 from jrqp.compiling.graph import simplified
 from jrqp.elements.base import Element, MemberType, NativeType, Nodal, Scalar, with_fields
@@ -16,7 +16,7 @@ from jrqp.elements.beam.expansion import Expansion
 from jrqp.mechanics.codes import ReadCode
 from jrqp.mechanics.kinds import BuiltIn, Own
 from jrqp.mechanics.loading import leaning
-from jrqp.mechanics.sections import has_outlines, section_of, wanted_properties
+from jrqp.mechanics.sections import ReadShape, has_outlines, section_of, wanted_properties
 from jrqp.mechanics.structure import Structure
 
 Slots = Float[Array, "slots"]
@@ -26,10 +26,10 @@ Matrix = Float[Array, "k k"]
 _LOADS = ("line_load", "pressure", "gravity", "_patches", "_second", "temperature")
 
 
-def _along_slots(function: Callable[[Slots], Any], dimensions: Slots) -> Any:
+def _along_slots(function: Callable[[Slots], PyTree], dimensions: Slots) -> PyTree:
     """The change in a function with each of the dimensions, slot first."""
 
-    def along(unit: Slots) -> Any:
+    def along(unit: Slots) -> PyTree:
         return jax.jvp(function, (dimensions,), (unit,))[1]
 
     units: Any = np.eye(len(dimensions), dtype=dimensions.dtype)
@@ -41,13 +41,13 @@ def _along_slots(function: Callable[[Slots], Any], dimensions: Slots) -> Any:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Formulation:
-    """That of the elements of one block. Forces and matrices follow from energies by autodiff.
+    """How the elements of one block behave. Forces and matrices follow from energies by autodiff.
 
     It holds no size of the model, so the code of its functions serves any model with such elements.
     """
 
     type: BuiltIn | Own
-    shapes: tuple[Any, ...]
+    shapes: tuple[ReadShape, ...]
     codes: tuple[ReadCode, ...]
     nodal_shape: tuple[int, int] = field(metadata={"static": True})
     wanted: tuple[str, ...] = field(metadata={"static": True})  # the properties of a section
@@ -56,7 +56,7 @@ class Formulation:
 
     @classmethod
     def of(cls, structure: Structure, block: int) -> "Formulation":
-        """That of a block."""
+        """The formulation of a block."""
         wiring, setup, shapes = structure.wiring.blocks[block], structure.setup, structure.sections
         kind, corners = structure.kind(block), wiring.nodes.shape[1]
         freedoms, is_member = wiring.unknowns.shape[1] // corners, isinstance(kind, MemberType)
@@ -92,7 +92,7 @@ class Formulation:
         """Whether it is a bar, a beam or a shell."""
         return isinstance(self.kind, NativeType)
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def call(self, function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
         """`function(self, *arguments)`; for a beam or a shell, without its repeats and dead ends."""
         return (
             simplified(function, self, *arguments)
@@ -100,7 +100,7 @@ class Formulation:
             else function(self, *arguments)
         )
 
-    def geometry(self, points: Float[Array, "nodes axes"]) -> Any:
+    def geometry(self, points: Float[Array, "nodes axes"]) -> PyTree:
         """What its type computes once from its nodes."""
         return self.kind.geometry(points)
 
@@ -131,7 +131,7 @@ class Formulation:
     def arguments(
         self, dimensions: Slots, u: Flat, element: Element
     ) -> tuple[Scalar, Nodal, Element]:
-        """Those of its type's functions. In second order the `Element` holds the axial force."""
+        """The arguments of its type's functions. In second order the `Element` holds the axial force."""
         (size, sized), nodal = self.sized(dimensions, element), self.nodal(u, element)
         if element._second is not None:
             axial = element._second * self.kind.axial_force(size, nodal, sized)
@@ -181,7 +181,7 @@ class Formulation:
     def force_hessian(
         self, dimensions: Slots, u: Flat, element: Element, mu: Flat
     ) -> Float[Array, "slots+k slots+k"]:
-        """That of μᵀg in its dimensions and then its displacements, where g is not linear in those."""
+        """The Hessian of μᵀg in its dimensions and then its displacements, for a g that is not linear."""
 
         def gradient(both: Array) -> Array:
             return jnp.concatenate(
@@ -218,7 +218,7 @@ class Formulation:
         return forces
 
     def elastic_stiffness(self, dimensions: Slots, u: Flat, element: Element) -> Matrix:
-        """That stiffness itself."""
+        """Its stiffness with no load on it."""
         matrix: Matrix = jax.jacfwd(self.elastic_forces, argnums=1)(dimensions, u, element)
         return matrix
 
@@ -253,7 +253,7 @@ class Formulation:
     def kinetic_energy(
         self, dimensions: Slots, u: Flat, element: Element, amounts: Array, order: int
     ) -> Scalar:
-        """At unit frequency and in the unit of the weight, of its freedoms and then its interior shapes."""
+        """In the unit of weight, at unit frequency, for `amounts` of its freedoms and then its interior shapes."""
         (size, sized), choice = self.sized(dimensions, element), self.mass_matrix
         outer, inner = jnp.split(amounts, [len(u)])
         nodal = self.nodal(outer, element, imposed=False)
@@ -269,7 +269,7 @@ class Formulation:
     def buckling_energy(
         self, dimensions: Slots, u: Flat, element: Element, amounts: Array, order: int
     ) -> Scalar:
-        """Likewise, minus the energy of the geometric stiffness of its forces at `u`."""
+        """Minus the energy of those `amounts` in the geometric stiffness of its forces at `u`."""
         (size, sized), (outer, inner) = (
             self.sized(dimensions, element),
             jnp.split(amounts, [len(u)]),
@@ -280,7 +280,7 @@ class Formulation:
     def mode_matrix(
         self, dimensions: Slots, u: Flat, element: Element, vibrating: bool, order: int
     ) -> Matrix:
-        """The matrix of one of those two."""
+        """Its mass, or else minus its geometric stiffness, with its interior shapes last."""
         energy = Formulation.kinetic_energy if vibrating else Formulation.buckling_energy
         at_rest = jnp.zeros(len(u) + self.interior(element, order, vibrating))
         matrix: Matrix = jax.jacfwd(

@@ -75,7 +75,9 @@ def read_kinds(model: Model) -> tuple[BuiltIn | Own, ...]:
     return tuple(found)
 
 
-def _examples(kind: ElementType, points: tuple, freedoms: int, seen: tuple, dtype: Any) -> tuple:
+def _examples(
+    kind: ElementType, points: tuple, freedoms: int, seen: tuple, dtype: np.dtype
+) -> tuple:
     """The shapes of a size, a `u` and an `Element`; and the geometry function, captured."""
 
     def like(*shape: int) -> jax.ShapeDtypeStruct:

@@ -45,6 +45,7 @@ class Linked:
                 ]
                 for own in wiring.folds
             ]
+            assert wiring.distant is not None
             self.distant = index_array(wiring.distant)
             ends = take(numbers, links.tied), take(numbers, links.sources)
             self.ties = Ties(setup.size - setup.tied, setup.size, *ends, self.factors, folds)

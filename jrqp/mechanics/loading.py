@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from jrqp.arrays import take
 from jrqp.mechanics.structure import Structure
@@ -25,7 +25,7 @@ def leaning(loads: Float[Array, "... axes"], lean: Float[Array, "... axes"]) -> 
     return loads - loads[..., -1:] * lean
 
 
-def _combined(factors: Float[Array, "new old"] | None, values: Any) -> Any:
+def _combined(factors: Float[Array, "new old"] | None, values: PyTree) -> PyTree:
     if factors is None:
         return values
     return jax.tree.map(lambda leaf: jnp.tensordot(factors, leaf, 1), values)
@@ -53,10 +53,10 @@ class Loading:
                 float_type()
             )
 
-    def states(self, by_case: Any) -> Any:
+    def states(self, by_case: PyTree) -> PyTree:
         """Loads by load case, as loads by state."""
         return _combined(self.of_cases, by_case)
 
-    def situations(self, by_state: Any) -> Any:
+    def situations(self, by_state: PyTree) -> PyTree:
         """Loads or displacements by state, as those by situation."""
         return _combined(self.mix, by_state)

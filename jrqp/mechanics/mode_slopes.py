@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from jrqp.arrays import take
 from jrqp.elements import Element
@@ -42,7 +42,7 @@ def _products(
 
 
 def _of_varying(
-    formulation: Formulation, dimensions: Slots, u: Flat, *others: Any
+    formulation: Formulation, dimensions: Slots, u: Flat, *others: PyTree
 ) -> tuple[Callable, Array]:
     """`_products` as a function of what it depends on, and that: the dimensions, and for buckling then u."""
     if others[-2]:
@@ -53,7 +53,7 @@ def _of_varying(
     )
 
 
-def _product_slopes(*given: Any) -> Float[Array, "2 modes rows varying"]:
+def _product_slopes(*given: PyTree) -> Float[Array, "2 modes rows varying"]:
     products, at = _of_varying(*given)
     slopes: Array = jax.jacfwd(products)(at)
     return slopes
@@ -65,7 +65,7 @@ def _product_hessian(
     u: Flat,
     element: Element,
     weights: Pair,
-    *others: Any,
+    *others: PyTree,
 ) -> Float[Array, "varying varying"]:
     products, at = _of_varying(formulation, dimensions, u, element, *others)
     hessian: Array = jax.jacfwd(lambda at: jax.vjp(products, at)[1](weights)[0])(at)
@@ -76,10 +76,10 @@ class BlockModes(NamedTuple):
     """One block's part in one eigenproblem. It is a pytree, so `vmap` can make one for each situation.
 
     Attributes:
-        rows: Each element's, in the vectors of the eigenproblem.
-        places: Those of the readings that its matrices depend on.
+        rows: Each element's rows in the vectors of the eigenproblem.
+        places: The places of the readings that its matrices depend on.
         shapes: Its share of the modes.
-        slopes: Those of its matrices times that.
+        slopes: The derivatives of its matrices times that.
     """
 
     rows: Int[Array, "elements rows"]
@@ -89,7 +89,7 @@ class BlockModes(NamedTuple):
 
 
 class ModeSlopes:
-    """Those of one eigenproblem at `x`."""
+    """The slopes of the products of one eigenproblem at `x`."""
 
     def __init__(self, assembly: Assembly, problem: Eigenproblem, x: Point) -> None:
         self.assembly, self.readings, self.problem, self.x = (
@@ -155,7 +155,7 @@ class ModeSlopes:
     def changes_by_size(
         self, blocks: list[BlockModes], size: int
     ) -> Float[Array, "a 2 size modes"]:
-        """Those for a unit of each variable, where they do not depend on u."""
+        """The changes for a unit of each variable, where they do not depend on u."""
         total = jnp.zeros((size, self.x.a.size, *blocks[0].shapes.shape[1:3]))
         for rows, places, _, slopes in blocks:
             where = total.at[rows[:, :, None], places[:, None]]
@@ -172,7 +172,7 @@ class ModeSlopes:
     def hessians(
         self, blocks: list[BlockModes], pulls: Float[Array, "2 modes modes"]
     ) -> list[Array]:
-        """For each element, that of ΦᵀKΦ and ΦᵀBΦ summed with these weights."""
+        """For each element, the Hessian of ΦᵀKΦ and ΦᵀBΦ summed with these weights."""
         found = []
         for block, (_, places, shapes, _) in enumerate(blocks):
             weights = self._as_other(pulls.mT[None] @ shapes, True)

@@ -48,10 +48,10 @@ class Eigenproblem(NamedTuple):
         return ORDER if block.wiring.patches is None else ORDER_WITH_PATCHES
 
     def state_of(
-        self, block: ElementBlock, u: Displacements
+        self, block: ElementBlock, u: Displacements | None
     ) -> tuple[Float[Array, "elements k"], Loads]:
         """The displacements and the loads that their share of B is of."""
-        if self.situation is None:
+        if self.situation is None or u is None:
             return jnp.zeros(block.unknowns.shape), {}
         loads = {
             name: take(values, self.situation) for name, values in block.situation_loads.items()
@@ -59,7 +59,7 @@ class Eigenproblem(NamedTuple):
         return gather(take(block.loading.situations(u), self.situation), block.unknowns), loads
 
     def factor(self, assembly: Assembly) -> Float[Array, ""] | None:
-        """Any that B is multiplied by."""
+        """The factor on the masses, if there is one."""
         return assembly.numbers.mass_factor if self.vibrating else None
 
     def pencil(self, assembly: Assembly, a: A, u: Displacements | None = None) -> Pencil:

@@ -32,7 +32,7 @@ class Readings:
     def places(
         self, situation: Int[Array, "..."], unknowns: Int[Array, "..."]
     ) -> Int[Array, "..."]:
-        """Those of some displacements. A freedom that is no unknown reads the zero."""
+        """The places of some displacements. A freedom that is no unknown reads the zero."""
         size, first = self.u_shape[1], self.first_displacement
         return jnp.where(unknowns < size, first + situation * size + unknowns, first - 1)
 
@@ -83,7 +83,7 @@ class Hessians(NamedTuple):
         return cls(values.reshape(-1, *values.shape[-2:]), places.reshape(-1, places.shape[-1]))
 
     def curvature(self, readings: Readings, follow: Float[Array, "u a+1"]) -> Curvature:
-        """That of their sum."""
+        """The curvature of their sum."""
         n = follow.shape[1] - 1
         changes = readings.changes(Point(jnp.eye(n, n + 1), follow))
         moves = take(changes, self.places)

@@ -39,7 +39,7 @@ class Response:
 
     @property
     def dimensions(self) -> Float[Array, "dimensions"]:
-        """Those of the groups' shapes, in the order of `model.dimension_names`."""
+        """The dimensions of the groups' shapes, in the order of `model.dimension_names`."""
         return self._values["dimensions"]
 
     @property

@@ -9,7 +9,9 @@ from jaxtyping import Array, Float
 
 from jrqp.autodiff import is_traced
 from jrqp.compiling.capture import Captured, capture
+from jrqp.elements import Element
 from jrqp.errors import ModelError
+from jrqp.mechanics.codes import ReadCode
 from jrqp.model.model import Model, topology_of
 from jrqp.precision import float_type
 from jrqp.sections.outlined import OUTLINE, Outlined, of_general, principal
@@ -36,7 +38,7 @@ class BuiltInShape:
         return SHAPES[self.name].circular
 
     def values(
-        self, slots: Float[Array, "slots"], wanted: tuple[str, ...], holder: Any
+        self, slots: Float[Array, "slots"], wanted: tuple[str, ...], holder: Element
     ) -> dict[str, Any]:
         """At least these properties."""
         shape = SHAPES[self.name]
@@ -62,7 +64,7 @@ class FromTable:
     circular: bool
 
     def values(
-        self, slots: Float[Array, "slots"], wanted: tuple[str, ...], holder: Any
+        self, slots: Float[Array, "slots"], wanted: tuple[str, ...], holder: Element
     ) -> dict[str, Any]:
         """At least these properties."""
         rest = (
@@ -85,20 +87,23 @@ class OwnShape:
         return "circular" in self.gives
 
     def values(
-        self, slots: Float[Array, "slots"], wanted: tuple[str, ...], holder: Any
+        self, slots: Float[Array, "slots"], wanted: tuple[str, ...], holder: Element
     ) -> dict[str, Any]:
         """The properties that it gives."""
         results = self.function(list(slots[: len(self.function.inputs)]))
         return {"circular": 0.0} | dict(zip(self.gives, results, strict=True))
 
 
-def read_shapes(model: Model, codes: tuple[Any, ...] = ()) -> tuple[Any, ...]:
+ReadShape = BuiltInShape | FromTable | OwnShape
+
+
+def read_shapes(model: Model, codes: tuple[ReadCode, ...] = ()) -> tuple[ReadShape, ...]:
     """The shapes in use."""
     topology = topology_of(model)
     needs = SHEAR[:2] * bool(topology.setting("analysis.shear_deformation"))
     needs += SHEAR[2:] * (model.shear is not None)
 
-    def read(name: str, shape: Shape) -> Any:
+    def read(name: str, shape: Shape) -> ReadShape:
         if shape is TABLE:
             return FromTable(any(p.column("circular").any() for p in topology.choices.values()))
         if SHAPES.get(name) is shape:
@@ -135,7 +140,7 @@ def _own(name: str, shape: Shape, needs: tuple[str, ...]) -> OwnShape:
     return OwnShape(function, tuple(gives))
 
 
-def has_outlines(shapes: tuple[Any, ...]) -> bool:
+def has_outlines(shapes: tuple[ReadShape, ...]) -> bool:
     """Whether the stress of any of these shapes is found at points of its outline."""
     return any(isinstance(shape, BuiltInShape) and SHAPES[shape.name].outlined for shape in shapes)
 
@@ -143,7 +148,7 @@ def has_outlines(shapes: tuple[Any, ...]) -> bool:
 def wanted_properties(
     shear_deformation: bool, shear_stress: bool, circular: bool, outlined: bool
 ) -> tuple[str, ...]:
-    """Those that a model's elements read. It pays for no others."""
+    """The properties that a model's elements read. It pays for no others."""
     return (
         BENDING
         + SHEAR[:2] * shear_deformation
@@ -154,7 +159,10 @@ def wanted_properties(
 
 
 def section_of(
-    shapes: tuple[Any, ...], slots: Float[Array, "slots"], holder: Any, wanted: tuple[str, ...]
+    shapes: tuple[ReadShape, ...],
+    slots: Float[Array, "slots"],
+    holder: Element,
+    wanted: tuple[str, ...],
 ) -> Section:
     """The section of a `holder` with a `_shape`, a `scale` and laws. What is not `wanted` is None."""
 
@@ -190,5 +198,5 @@ def section_of(
     return principal(Outlined(**found)) if "fibres" in wanted else Section(**found)
 
 
-def _shear_factors(holder: Any, wanted: tuple[str, ...]) -> Any:
+def _shear_factors(holder: Element, wanted: tuple[str, ...]) -> Any:
     return () if holder.shear_factors is None or "Ay" not in wanted else holder.shear_factors

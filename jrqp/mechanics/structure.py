@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import namespace, take
+from jrqp.arrays import Either, namespace, take
 from jrqp.autodiff import is_traced
 from jrqp.compiling.program import Static, compiled
 from jrqp.elements import ElementType
@@ -17,8 +17,8 @@ from jrqp.elements.shell import SHELL
 from jrqp.keys.lookup import BY_LEAF
 from jrqp.mechanics.codes import ReadCode, read_codes
 from jrqp.mechanics.counts import Counts
-from jrqp.mechanics.kinds import Own, read_kinds
-from jrqp.mechanics.sections import has_outlines, read_shapes
+from jrqp.mechanics.kinds import BuiltIn, Own, read_kinds
+from jrqp.mechanics.sections import ReadShape, has_outlines, read_shapes
 from jrqp.mechanics.wiring import FixedWiring, Setup, Wiring, fixed_wiring, wire
 from jrqp.model.model import Model, leaves_of, topology_of
 from jrqp.precision import float_type
@@ -32,8 +32,8 @@ class Structure:
 
     numbers: Model
     wired: Wiring | FixedWiring
-    kinds: tuple[Any, ...]
-    sections: tuple[Any, ...]
+    kinds: tuple[BuiltIn | Own, ...]
+    sections: tuple[ReadShape, ...]
     codes: tuple[ReadCode, ...]
 
     @classmethod
@@ -190,11 +190,11 @@ def numbers_of(model: Model, counts: Counts | None) -> Model:
     return Model(None, **leaves)
 
 
-def _converted(leaf: Any, dtype: Any) -> Any:
+def _converted(leaf: Either, dtype: np.dtype) -> Either:
     return leaf.astype(dtype) if is_traced(leaf) else np.asarray(leaf, dtype)
 
 
-def _padded(leaf: Any, shape: tuple[int, ...]) -> Any:
+def _padded(leaf: Either, shape: tuple[int, ...]) -> Either:
     """The last entry along each axis is repeated, so padding is in range and safe to compute with."""
     if not leaf.size:
         return np.ones(shape, leaf.dtype)

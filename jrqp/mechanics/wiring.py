@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jrqp.compiling.fingerprint import fingerprint
 from jrqp.elements.beam import BEAM
@@ -20,6 +20,8 @@ from jrqp.elements.shell import SHELL
 from jrqp.mechanics.counts import Counts, exact_counts, moved_elements
 from jrqp.model.contents import Block
 from jrqp.model.link_factors import depth_of
+from jrqp.model.links import Fold, Links
+from jrqp.model.sizing import Sizing
 from jrqp.model.targets import targets, targets_in_block
 from jrqp.model.topology import Topology
 
@@ -54,21 +56,20 @@ class Setup(NamedTuple):
 class BlockWiring(NamedTuple):
     """One block. A mask is None where nothing is padded."""
 
-    elements: Any
-    nodes: Any  # (element, node)
-    groups: Any
-    unknowns: Any  # (element, k); `size` for a freedom that is no unknown
-    present: Any
-    moved: Any  # those that a shape variable moves
-    moved_present: Any
-    released: Any  # (element, plane or twist, end)
-    patches: (
-        Any  # (element, patch): the entry among point and then partial loads, and its load case
-    )
-    targets: dict[str, tuple[Any, Any]]  # for drift and deflection, with their mask
-    codes: Any
-    runs: Any
-    flags: dict[str, Any]  # by name, the elements with a trait that some have
+    elements: Int[np.ndarray, "elements"]
+    nodes: Int[np.ndarray, "elements nodes"]
+    groups: Int[np.ndarray, "elements"]
+    unknowns: Int[np.ndarray, "elements k"]  # `size` for a freedom that is no unknown
+    present: Bool[np.ndarray, "elements"] | None
+    moved: Int[np.ndarray, "moved"] | None  # those that a shape variable moves
+    moved_present: Bool[np.ndarray, "moved"] | None
+    released: Bool[np.ndarray, "elements 3 2"] | None  # by plane or twist, and end
+    # For each point or partial load on an element: its entry among those, and its load case.
+    patches: tuple[Int[np.ndarray, "elements patches"], ...] | None
+    targets: dict[str, tuple[np.ndarray, np.ndarray | None]]  # of drift and deflection, with masks
+    codes: Int[np.ndarray, "elements"] | None
+    runs: Float[np.ndarray, "elements"] | None
+    flags: dict[str, np.ndarray]  # by name, the elements with a trait that some have
 
 
 @jax.tree_util.register_dataclass
@@ -97,22 +98,22 @@ class Wiring:
 
     setup: Setup = field(metadata={"static": True})
     blocks: tuple[BlockWiring, ...]
-    unknowns: Any
-    freedoms: Any
-    spare: Any
-    supports: Any
-    idle: Any
-    order: Any
-    limited: Any
-    limited_present: Any
-    shape_sets: Any
-    spanning: Any
-    held: Any
-    sizing: Any
-    links: Any
-    folds: Any
-    distant: Any
-    own_axes: Any
+    unknowns: Int[np.ndarray, "nodes freedoms"]
+    freedoms: Int[np.ndarray, "unknowns"]
+    spare: Bool[np.ndarray, "unknowns"] | None
+    supports: Bool[np.ndarray, "nodes freedoms"]
+    idle: Bool[np.ndarray, "sizing"] | None
+    order: Int[np.ndarray, "elements"]
+    limited: Int[np.ndarray, "limited 4"]
+    limited_present: Bool[np.ndarray, "limited"] | None
+    shape_sets: Int[np.ndarray, "sets 3"]
+    spanning: Int[np.ndarray, "3"] | None
+    held: Int[np.ndarray, "held 3"] | None
+    sizing: Sizing | None
+    links: Links | None
+    folds: tuple[tuple[Fold, ...], ...]
+    distant: Int[np.ndarray, "distant"] | None
+    own_axes: Bool[np.ndarray, "limited"] | None
 
 
 @jax.tree_util.register_static
@@ -134,7 +135,7 @@ class FixedWiring:
         return isinstance(other, FixedWiring) and self.digest == other.digest
 
 
-def index_array(indices: Any) -> Int[Array, "..."]:
+def index_array(indices: ArrayLike) -> Int[Array, "..."]:
     """Indices for JAX. Large constant ones are hidden from XLA, whose constant folding is slow."""
     array = jnp.asarray(indices, jnp.int32)
     large = isinstance(indices, np.ndarray) and indices.size > LARGEST_FOLDED

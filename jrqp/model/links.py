@@ -36,16 +36,16 @@ class Links(NamedTuple):
         sprung: (spring, k): the slots whose weighted sum stretches each spring.
     """
 
-    pairs: Any
-    shares: Any
-    taking: Any
-    firsts: Any
-    tied: Any
-    sources: Any
-    products: Any
-    connectors: Any
-    soft: Any
-    sprung: Any
+    pairs: np.ndarray
+    shares: np.ndarray
+    taking: np.ndarray
+    firsts: np.ndarray
+    tied: np.ndarray
+    sources: np.ndarray
+    products: np.ndarray
+    connectors: np.ndarray
+    soft: np.ndarray
+    sprung: np.ndarray
 
 
 def _table(rows: Any, width: int) -> np.ndarray:
@@ -203,9 +203,9 @@ class Fold(NamedTuple):
             stands for a factor of 0, and one more for 1.
     """
 
-    which: Any
-    slots: Any
-    terms: Any
+    which: np.ndarray
+    slots: np.ndarray
+    terms: np.ndarray
 
 
 def folds_of(links: Links, slots: np.ndarray, ground: int) -> tuple[Fold, ...]:

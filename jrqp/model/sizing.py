@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from jrqp.sections.profiles import PROPERTIES, TABLE, TABLE_NAME
 from jrqp.sections.shapes import Shape
@@ -24,13 +25,13 @@ class Sizing(NamedTuple):
         profile: (group, property): the dimensions that hold a section from a table; None if none is.
     """
 
-    sources: Any
-    variables: Any
-    fixed: Any
-    shape: Any
-    ratios: Any
-    rules: Any
-    profile: Any
+    sources: Int[np.ndarray, "variables"]
+    variables: Int[np.ndarray, "groups slots"]
+    fixed: Int[np.ndarray, "groups slots"]
+    shape: Int[np.ndarray, "groups"]
+    ratios: Int[np.ndarray, "quotients 4"]
+    rules: Float[np.ndarray, "rules"]
+    profile: Int[np.ndarray, "groups properties"] | None
 
 
 def read_sizing(

@@ -12,7 +12,7 @@ Targets = Int[np.ndarray, "rows 4"]
 
 
 def limited_situations(topology: Topology, named: list[str] | None) -> list[int]:
-    """Those named; or else those for service; or else all."""
+    """The situations named; or else those for service; or else all."""
     every = [(place, s) for place, s in enumerate(topology.situations) if s.lean is None]
     if named is not None:
         return [place for name in named for place, s in every if s.source == name]

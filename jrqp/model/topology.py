@@ -188,7 +188,7 @@ class Topology(Contents):
 
     @property
     def cliques(self) -> list[Int[np.ndarray, "parts k"]]:
-        """Likewise, the nodes."""
+        """The nodes that each part of K couples."""
         return [slots // len(self.directions) for slots in self.couplings]
 
     @property

@@ -220,7 +220,7 @@ def _nodal(results: Results, title: str, values: Any, nodes: np.ndarray, *units:
 
 
 def supported_nodes(model: Any) -> np.ndarray:
-    """Those with a support or a spring."""
+    """The nodes with a support or a spring."""
     sprung = False if model.springs is None else np.asarray(model.springs).any(axis=1)
     return np.flatnonzero(topology_of(model).supports.any(axis=1) | sprung)
 
@@ -261,7 +261,7 @@ def totals(results: Results) -> Table:
 
 
 def frequencies(results: Results) -> Table:
-    """Those that were found."""
+    """The natural frequencies that were found."""
     rows = [[mode, Exact(value)] for mode, value in enumerate(results.analysis.frequencies, 1)]
     return Table("Frequencies", ("mode", "frequency (Hz)"), rows)
 

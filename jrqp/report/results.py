@@ -48,7 +48,7 @@ class Results:
 
     @classmethod
     def of(cls, model: Model, design: Design | None, modes: int | None = None) -> "Results":
-        """Those of a design, or of the model at its start. By default the limited modes are found."""
+        """The results of a design, or of the model at its start. By default the limited modes are found."""
         if design is not None and np.ndim(design.weight):
             raise ValueError(
                 "this takes one design; pick a lane with jax.tree.map(lambda x: x[lane], designs)"
@@ -60,7 +60,7 @@ class Results:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """Those on a converged design, or on an analysis."""
+        """The warnings on a converged design, or on an analysis."""
         if self.design is not None and not self.design.converged:
             return []
         return cautions(self.model, self.a, self.analysis)  # type: ignore[arg-type]

@@ -50,7 +50,7 @@ class Profiles(NamedTuple):
         return Profiles(tuple(self.names[place] for place in places), self.values[list(places)])
 
     def place_of(self, name: str) -> int:
-        """That of a name in any letter case."""
+        """The place of a name in any letter case."""
         known = [_plain(known) for known in self.names]
         if _plain(name) not in known:
             raise ValueError(

@@ -7,12 +7,12 @@ subclasses them and applies autodiff piece by piece; the solver cannot tell the 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jrqp.arrays import split
 from jrqp.autodiff import is_affine
@@ -59,7 +59,7 @@ def sum_curvatures(terms: Iterable[Curvature | None]) -> Curvature | None:
 class Search(NamedTuple):
     """What a search knows of a function from its last step."""
 
-    hints: Any
+    hints: PyTree
     multipliers: Float[Array, "rows"]
 
 
@@ -79,6 +79,10 @@ class Smooth:
             self._rows = jax.eval_shape(self.value, x).size
         return self._rows
 
+    def leaves(self) -> list["Smooth"]:
+        """The plain functions that its rows come from, in order."""
+        return [self]
+
     def near(self, x: Point, search: Search | None = None) -> "Smooth":
         """A stand-in with the same value and two derivatives at `x`, which may share work among them.
 
@@ -90,11 +94,11 @@ class Smooth:
         """From the multipliers of a stand-in's rows to those of the function's own."""
         return multipliers
 
-    def hints(self, x: Point) -> Any:
+    def hints(self, x: Point) -> PyTree:
         """Arrays that let an evaluation go on from one nearby; zeros, but of a stand-in."""
         return None
 
-    def trial(self, x: Point, hints: Any) -> tuple[Float[Array, "rows"], Any]:
+    def trial(self, x: Point, hints: PyTree) -> tuple[Float[Array, "rows"], PyTree]:
         """The value, not to be differentiated, and the hints there."""
         return self.value(x), None
 
@@ -123,7 +127,7 @@ class Smooth:
     def curvature(
         self, x: Point, weights: Float[Array, "rows"], follow: Float[Array, "u a+1"]
     ) -> Curvature | None:
-        """That of the rows summed with `weights`, where `follow` is [Z u₀]; None if zero."""
+        """The curvature of the rows summed with `weights`, where `follow` is [Z u₀]; None if zero."""
         if not weights.size or (is_affine(self.value, x) if self.affine is None else self.affine):
             return None
 
@@ -195,12 +199,8 @@ class Stack(Smooth):
         self.parts = parts
 
     def leaves(self) -> list[Smooth]:
-        """Its parts, and in place of a `Stack` among them the parts of that."""
-        return [
-            leaf
-            for part in self.parts
-            for leaf in (part.leaves() if isinstance(part, Stack) else [part])
-        ]
+        """The leaves of all its parts."""
+        return [leaf for part in self.parts for leaf in part.leaves()]
 
     def count(self, x: Point) -> int:
         """The number of rows."""
@@ -224,22 +224,22 @@ class Stack(Smooth):
         """An entry for each row, cut into those of each part."""
         return split(values, *(part.count(x) for part in self.parts))[:-1]
 
-    def hints(self, x: Point) -> Any:
-        """Those of the parts, or None if they have none."""
+    def hints(self, x: Point) -> PyTree:
+        """The hints of the parts, or None if they have none."""
         found = [part.hints(x) for part in self.parts]
         return found if jax.tree.leaves(found) else None
 
-    def trial(self, x: Point, hints: Any) -> tuple[Float[Array, "rows"], Any]:
-        """That of each part."""
+    def trial(self, x: Point, hints: PyTree) -> tuple[Float[Array, "rows"], PyTree]:
+        """The trial of each part."""
         found = [part.trial(x, own) for part, own in self._with(hints)]
         values = jnp.concatenate([values for values, _ in found] or [jnp.zeros(0)])
         return values, hints and [own for _, own in found]
 
-    def _with(self, hints: Any) -> Iterable[tuple[Smooth, Any]]:
+    def _with(self, hints: PyTree) -> Iterable[tuple[Smooth, PyTree]]:
         return zip(self.parts, hints or [None] * len(self.parts), strict=True)
 
     def reduced(self, x: Point, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
-        """That of each part."""
+        """The reduced Jacobian of each part."""
         columns = [part.reduced(x, Z).T for part, _ in self._spans(x)]
         return jnp.hstack(columns or [jnp.zeros((x.a.size, 0))]).T
 
@@ -276,14 +276,14 @@ class Structured(ABC):
     """A function for a `Problem` that brings its own `Smooth`."""
 
     @abstractmethod
-    def pose(self, params: Any) -> Any:
+    def pose(self, params: PyTree) -> PyTree:
         """A pytree whose `bind()` is the function at these parameters."""
 
-    def u_size(self, params: Any) -> int | None:
+    def u_size(self, params: PyTree) -> int | None:
         """The length of u, if these are equations that need no start."""
         return None
 
-    def __call__(self, a: A, u: U, params: Any) -> Float[Array, "rows"]:
+    def __call__(self, a: A, u: U, params: PyTree) -> Float[Array, "rows"]:
         """Evaluate, as any function of a `Problem`."""
         smooth: Smooth = self.pose(params).bind()
         return smooth.value(Point(a, u))

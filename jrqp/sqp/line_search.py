@@ -1,9 +1,9 @@
 """Step 6: the step length, by the watchdog rule (appendix B, step 4)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, PyTree
 
 from jrqp.arrays import select
 from jrqp.narrowing import loop
@@ -29,7 +29,7 @@ class Found(NamedTuple):
     objective: Scalar
     agreement: Scalar
     watchdog: Watchdog
-    hints: Any  # of the limits there
+    hints: PyTree  # of the limits there
 
 
 def advance(nlp: NLP, x: Point, step: Point, length: Scalar) -> Point:
@@ -51,7 +51,7 @@ def search(
     watchdog: Watchdog,
     units: Units,
     restoring: Bool[Array, ""],
-    hints: Any,
+    hints: PyTree,
     narrowing: bool,
 ) -> Found:
     """Backtrack until the merit Ψ falls or, soon after the best point so far, the Lagrangian does.

@@ -1,11 +1,10 @@
 """`linearize`: the residuals and Jacobians of a problem, for users to look at."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from jrqp.arrays import split
 from jrqp.compiling.program import compiled
@@ -33,7 +32,7 @@ class Linearization:
 
 
 def linearize(
-    problem: Problem, a: ArrayLike, u: ArrayLike | None = None, params: Any = None
+    problem: Problem, a: ArrayLike, u: ArrayLike | None = None, params: PyTree = None
 ) -> Linearization:
     """Evaluate a problem and its Jacobians at a point, as dense matrices over the flattened u.
 

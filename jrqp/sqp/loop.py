@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -55,7 +54,7 @@ def drive(
     posed: Posed,
     state: State,
     watch: Watch | None,
-    device: Any = None,
+    device: jax.Device | None = None,
     stepper: Compiled[State] = advance,
     steps: int = 1,
     alive: Callable[[], bool] = lambda: True,

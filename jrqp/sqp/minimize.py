@@ -1,13 +1,12 @@
 """`minimize`, and `init` and `step` for those who want to own it."""
 
 from dataclasses import replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import ArrayLike
+from jaxtyping import ArrayLike, PyTree
 
 from jrqp.arrays import namespace
 from jrqp.autodiff import block_derivative_unless, is_traced, nan_derivative_unless
@@ -29,7 +28,7 @@ def minimize(
     problem: Problem,
     a0: ArrayLike,
     u0: ArrayLike | None = None,
-    params: Any = None,
+    params: PyTree = None,
     *,
     method: Method = "newton",
     tol: float | None = None,
@@ -80,7 +79,7 @@ def init(
     problem: Problem,
     a0: ArrayLike,
     u0: ArrayLike | None = None,
-    params: Any = None,
+    params: PyTree = None,
     *,
     method: Method = "newton",
     tol: float | None = None,
@@ -103,7 +102,7 @@ def init(
     return _with_u_shape(state, start.u.shape)
 
 
-def step(problem: Problem, state: State, params: Any = None) -> State:
+def step(problem: Problem, state: State, params: PyTree = None) -> State:
     """One iteration: end at the present point, or move. A state that has ended is returned as it is.
 
     Steps carry no derivative. To differentiate, pass the final point to `minimize`.
@@ -113,7 +112,7 @@ def step(problem: Problem, state: State, params: Any = None) -> State:
     return _with_u_shape(new, state.u.shape)
 
 
-def _constant(tree: Any) -> Any:
+def _constant(tree: PyTree) -> PyTree:
     return known_values(tree) if values_known(tree) else lax.stop_gradient(tree)
 
 
@@ -122,7 +121,7 @@ def _with_u_shape(state: State, shape: tuple[int, ...]) -> State:
 
 
 def _start_and_multipliers(
-    problem: Problem, a0: ArrayLike, u0: ArrayLike | None, params: Any, warm: Solution | None
+    problem: Problem, a0: ArrayLike, u0: ArrayLike | None, params: PyTree, warm: Solution | None
 ) -> tuple[Point, Multipliers | None]:
     start = read_start(problem, a0, u0, params)
     if warm is None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from jrqp.arrays import namespace, ravel, to_floats
 from jrqp.compiling.capture import Captured, capture, untyped
@@ -16,8 +16,8 @@ from jrqp.errors import note
 from jrqp.precision import float_type
 from jrqp.sqp.functions import A, Equations, Point, Smooth, Stack, Structured
 
-Function = Callable[[Array, Array, Any], Any]
-Bound = ArrayLike | Sequence[float] | Callable[[Any], ArrayLike] | None
+Function = Callable[[Array, Array, PyTree], PyTree]
+Bound = ArrayLike | Sequence[float] | Callable[[PyTree], ArrayLike] | None
 
 _FUNCTIONS = ("objective", "equations", "limits", "equalities")
 _SETTINGS = ("lower", "upper", "scale", "move")
@@ -73,7 +73,7 @@ class Problem:
         return cls(**dict(zip(_FUNCTIONS + _SETTINGS, values, strict=True)))
 
 
-def check_functions(**given: Any) -> None:
+def check_functions(**given: object) -> None:
     """Refuse an argument that is neither a function nor None."""
     for name, function in given.items():
         if function is not None and not callable(function):
@@ -83,7 +83,7 @@ def check_functions(**given: Any) -> None:
             )
 
 
-def as_numbers(name: str, result: Any) -> Float[Array, "rows"]:
+def as_numbers(name: str, result: PyTree) -> Float[Array, "rows"]:
     """What a user's function returned. A comparison has no slope, so it would never be obeyed."""
     if result is None:
         note(f"{name} returned None, so it has no effect; if that is meant, return []")
@@ -117,7 +117,7 @@ class Posed(Protocol):
         """The problem at those numbers. Work done here is done once, outside the loop."""
 
 
-def read_start(problem: Problem, a0: ArrayLike, u0: ArrayLike | None, params: Any) -> Point:
+def read_start(problem: Problem, a0: ArrayLike, u0: ArrayLike | None, params: PyTree) -> Point:
     """The starting point as arrays, with u in the user's shape."""
     a = to_floats(a0)
     if a.ndim != 1 or not a.size:
@@ -174,7 +174,7 @@ class PosedProblem:
         return nlp
 
 
-def pose(problem: Problem, start: Point, params: Any) -> PosedProblem:
+def pose(problem: Problem, start: Point, params: PyTree) -> PosedProblem:
     """Read a problem's functions as they are now. Each is traced once."""
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a Problem, not {type(problem).__name__}")

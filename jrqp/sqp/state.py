@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jrqp.autodiff import is_traced
 from jrqp.precision import default_tolerance, float_type
@@ -66,7 +66,7 @@ def has_status(status: Any, code: Status) -> Bool[Array, "..."]:
     return found
 
 
-def check_count(name: str, value: Any, least: int) -> None:
+def check_count(name: str, value: object, least: int) -> None:
     """Refuse an option that is not a whole number of at least `least`."""
     if not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a plain whole number, at least {least}, not {value!r}")
@@ -134,7 +134,7 @@ class Memory(NamedTuple):
     one_sided: Bool[Array, ""]
     saddle: Saddle
     least: Least
-    hints: Any = None  # from which the limits are next evaluated
+    hints: PyTree = None  # from which the limits are next evaluated
 
 
 @jax.tree_util.register_dataclass

@@ -68,7 +68,7 @@ def cautions(model: Model, a: A, analysis: Analysis | None = None) -> list[str]:
 
 
 def cautions_on(model: Model, design: Design) -> list[str]:
-    """Those on a design, if it converged and its values are known."""
+    """The warnings on a design, if it converged and its values are known."""
     bars = all(kind is BUILT_IN["bar"] for kind in topology_of(model).kinds.values())
     if bars or not values_known(model, design) or np.asarray(design.status) != Status.CONVERGED:
         return []

@@ -1,6 +1,6 @@
 """What a report needs of an analysis besides its public fields."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,11 +24,11 @@ class Details(NamedTuple):
         buckling: Likewise, for each buckling factor.
     """
 
-    weights: Any
-    usage: Any
-    applied: Any
-    vibration: Any
-    buckling: Any
+    weights: Float[Array, "elements"]
+    usage: Float[Array, "situations elements"] | None
+    applied: Float[Array, "situations axes"]
+    vibration: Float[Array, "modes nodes freedoms"] | None
+    buckling: Float[Array, "situations nodes freedoms"] | None
 
 
 def usage_by_check(
@@ -56,7 +56,11 @@ def governing(
 
 
 def details(
-    assembly: Assembly, x: Point, usage: Array | None, vibration: Any, buckling: Any
+    assembly: Assembly,
+    x: Point,
+    usage: Array | None,
+    vibration: Array | None,
+    buckling: Array | None,
 ) -> Details:
     """From the usage by check, and the modes as rows of unknowns."""
     assembly = assembly.at(x.a)

@@ -6,6 +6,7 @@ all cores. On an accelerator, a chunk is one wide `vmap`.
 
 import dataclasses
 from collections import Counter
+from collections.abc import Hashable
 from functools import partial
 from operator import itemgetter
 from queue import SimpleQueue
@@ -16,9 +17,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
-from jaxtyping import Array, Int
+from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import ravel, unravel
+from jrqp.arrays import Either, ravel, unravel
 from jrqp.compiling.executable import Executable, default_device
 from jrqp.compiling.kernel.loops import put
 from jrqp.compiling.mapped import keeping_apart
@@ -27,7 +28,7 @@ from jrqp.design.batches import plans
 from jrqp.design.batches.plans import Plan, fitted, is_out_of_memory
 from jrqp.design.result import Design
 from jrqp.design.solving.conclusion import with_derivative_as_kernel
-from jrqp.design.solving.driven import Job, stacked
+from jrqp.design.solving.driven import Job, Lane, stacked
 from jrqp.design.solving.first_guess import WarmStart
 from jrqp.design.solving.problem import Task
 from jrqp.design.solving.traced import SEARCH_RESULT, Recipe, solve
@@ -44,13 +45,13 @@ from jrqp.threads import cores
 # While better code compiles, each core takes this many lanes before that is looked for again.
 LANES_MEANWHILE = 32
 
-_lanes_so_far: Counter[Any] = Counter()
+_lanes_so_far: Counter[Hashable] = Counter()
 
 
 class Lanes(NamedTuple):
     """What differs from lane to lane, each with a leading batch axis."""
 
-    fields: dict[str, Any]
+    fields: dict[str, Either]
     warm: WarmStart | None
 
     @property
@@ -59,11 +60,11 @@ class Lanes(NamedTuple):
         return len(jax.tree.leaves(self)[0])
 
 
-def _variant(numbers: Model, fields: dict[str, Any]) -> Model:
+def _variant(numbers: Model, fields: dict[str, Either]) -> Model:
     return with_leaves(numbers, {name: fit(numbers, name, value) for name, value in fields.items()})
 
 
-def _task_of(task: Task, fields: dict[str, Any]) -> Task:
+def _task_of(task: Task, fields: dict[str, Either]) -> Task:
     structure = dataclasses.replace(
         task.structure, numbers=_variant(task.structure.numbers, fields)
     )
@@ -161,7 +162,7 @@ def _switching(job: Job, lanes: Lanes, plan: Plan) -> Design:
 def _driven(job: Job, lanes: Lanes) -> Design:
     """Lane by lane, on the programs that `optimize` uses."""
 
-    def starts_of(place: int) -> list[Any]:
+    def starts_of(place: int) -> list[Lane]:
         fields, warm = jax.tree.map(lambda leaf: leaf[place], lanes)
         numbers = job.exact.numbers
         leaves = {n: np.broadcast_to(v, getattr(numbers, n).shape) for n, v in fields.items()}
@@ -257,11 +258,13 @@ def _vmapped(
 
 
 @compiled
-def with_derivatives(task: Task, fields: dict[str, Any], found: Design, tol: Any) -> Design:
+def with_derivatives(
+    task: Task, fields: dict[str, Either], found: Design, tol: Float[Array, ""]
+) -> Design:
     """Designs that were found with no derivative, made differentiable lane by lane."""
 
     @jax.checkpoint
-    def attach(lane: tuple[dict[str, Any], Design]) -> Design:
+    def attach(lane: tuple[dict[str, Either], Design]) -> Design:
         own, design = _task_of(task, lane[0]), lane[1]
         fixed = lax.stop_gradient(own)
         assembly, sizing = Assembly(fixed.structure), fixed.structure.wiring.sizing

@@ -4,7 +4,8 @@ A member's check is evaluated exactly for every section, at its present forces. 
 all other limits follow the stiffness of each group comes from their derivatives.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +25,7 @@ from jrqp.limits.spectral import SpectralLimits
 from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.block import ElementBlock
 from jrqp.mechanics.demands import forces_of, largest, own_length
-from jrqp.mechanics.formulation import Formulation
+from jrqp.mechanics.formulation import Flat, Formulation, Slots
 from jrqp.mechanics.structure import Structure
 from jrqp.precision import tiny
 from jrqp.sections.profiles import PROPERTIES
@@ -49,11 +50,11 @@ class Choices(NamedTuple):
         table_of: For each group of the structure, its place among those, or their number.
     """
 
-    variables: Any
-    values: Any
-    linear: Any
-    sections: Any
-    table_of: Any
+    variables: Int[np.ndarray, "choices slots"]
+    values: Float[np.ndarray, "choices options slots"]
+    linear: Bool[np.ndarray, "choices"]
+    sections: Float[np.ndarray, "tables options properties"]
+    table_of: Int[np.ndarray, "groups"]
 
 
 class Approximation(NamedTuple):
@@ -88,8 +89,10 @@ def _rating(structure: Structure, section: Section, element: Element, forces: Fo
     return maximum(jnp.concatenate([*map(jnp.ravel, ratios)]))
 
 
-def _demands(formulation: Formulation, *given: Any) -> Forces:
-    return largest(forces_of(*formulation.arguments(*given), formulation.kind.rotations))
+def _demands(formulation: Formulation, dimensions: Slots, flat: Flat, bare: Element) -> Forces:
+    return largest(
+        forces_of(*formulation.arguments(dimensions, flat, bare), formulation.kind.rotations)
+    )
 
 
 class _Tabled:
@@ -114,7 +117,9 @@ class _Tabled:
         )(loads)
         return elements, block.in_situations(_demands, x.a, u, strength, needed=None)
 
-    def ratings(self, sections: Float[Array, "tables properties"], demands: Any) -> Array:
+    def ratings(
+        self, sections: Float[Array, "tables properties"], demands: tuple[Element, Forces]
+    ) -> Array:
         """By situation and element, if each table gave this section."""
         own = sections[jnp.minimum(self.table, self.count - 1)]
         section = Section(**dict(zip(PROPERTIES, own.T, strict=True)))
@@ -146,8 +151,8 @@ def approximate(
 
     own = lax.map(most_used, choices.sections.swapaxes(0, 1)).T
     now, used = own[jnp.arange(count), present], jnp.zeros(count)
-    others: list[tuple[Any, Any]] = []
-    for family in nlp.limits.leaves():  # type: ignore[attr-defined]
+    others: list[tuple[Callable[[Point], Array], Array | bool]] = []
+    for family in nlp.limits.leaves():
         if isinstance(family, StrengthLimits):
             block = _Tabled(assembly, family.span.block, choices)
             used = jnp.maximum(used, block.worst(worst(family.usage(x), axis=(0, 3))))

@@ -56,7 +56,7 @@ class Options:
         return [*np.unique(np.array(designs, np.int32), axis=0)[::-1]]
 
     def variables(self, design: Design) -> np.ndarray:
-        """Those of a design. Groups with sections are never padded, so neither are these."""
+        """The variables of a design. Groups with sections are never padded, so neither are these."""
         return np.asarray(variables_of(design, self.sizing.sources))
 
     def lane(self, options: np.ndarray, a: np.ndarray) -> Lane:

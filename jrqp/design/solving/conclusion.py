@@ -61,11 +61,13 @@ def check(task: Task, assembly: Assembly, nlp: NLP, analysed: Analysed) -> Check
     stands = analysed.stands & stays_in_plane(assembly, analysed.x)
     x = Point(analysed.x.a, jnp.where(stands, analysed.x.u, jnp.nan))
     rows = [jnp.where(stands, own, jnp.nan) for own in analysed.rows]
-    rows = Analysed(x, stands, rows).all_rows(nlp)
-    return Check(x.u, stands, *worst_limit(rows), _figures(task, assembly, nlp, x))
+    every = Analysed(x, stands, rows).all_rows(nlp)
+    return Check(x.u, stands, *worst_limit(every), _figures(task, assembly, nlp, x))
 
 
-def conclude(state: State, found: Check, in_range: Any, history: History | None) -> Design:
+def conclude(
+    state: State, found: Check, in_range: Bool[Array, ""], history: History | None
+) -> Design:
     """The design at the end of a search, with no names yet."""
     xp, status = namespace(state, found), state.status
     holds = found.violation <= state._options.tolerance

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Int
+from jaxtyping import Array, Bool, Int, PyTree
 
 from jrqp.autodiff import is_traced
 from jrqp.compiling.executable import Executable, forget_if_replaced
@@ -70,7 +70,7 @@ class Lane(NamedTuple):
 
     task: Task
     guess: Guess
-    in_range: Any
+    in_range: Bool[Array, ""]
 
 
 class Job:
@@ -157,7 +157,7 @@ def _state_shapes(lengths: tuple[int, ...], options: Any, dtype: np.dtype) -> St
     return shapes
 
 
-def stacked(trees: list[Any]) -> Any:
+def stacked(trees: list[PyTree]) -> PyTree:
     """Pytrees of NumPy leaves as one batch."""
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
@@ -194,7 +194,7 @@ def program_side_by_side(lane: Lane, options: Options, width: int) -> Executable
 
 
 def search_side_by_side(
-    lanes: list[Lane], options: Options, width: int, device: Any
+    lanes: list[Lane], options: Options, width: int, device: jax.Device
 ) -> Iterator[Result]:
     """The ends of up to `width` lanes, as one `vmap` on a device."""
     tasks, guesses, sound = stacked([*lanes, *lanes[-1:] * (width - len(lanes))])

@@ -1,12 +1,12 @@
 """Where the search for a structure's sizes begins."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jrqp.arrays import namespace, select
+from jrqp.arrays import Either, namespace, select
 from jrqp.design.solving.multistart import Scatter
 from jrqp.limits.family import Limits
 from jrqp.mechanics.assembly import Assembly
@@ -26,19 +26,19 @@ RESCUE, MOST_RESCUES = 0.4, 10
 class WarmStart(NamedTuple):
     """The variables to start from, and their multipliers if known."""
 
-    a: Any
+    a: Float[Either, "a"]
     multipliers: Multipliers | None
 
 
 class Guess(NamedTuple):
     """The variables to start from, NaN if a number is out of range; and whether to scale them first."""
 
-    a: Any
-    rescale: Any
+    a: A
+    rescale: Bool[Array, ""]
     multipliers: Multipliers | None
 
     def ended_at(self, a: A) -> "Guess":
-        """The same with other variables, which are not to be scaled."""
+        """The same guess with other variables, which are not to be scaled."""
         return self._replace(a=a, rescale=namespace(self.rescale).zeros_like(self.rescale))
 
 

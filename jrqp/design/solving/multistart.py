@@ -1,11 +1,11 @@
 """Several seeded starts: the lightest design, and the distinct optima found."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Bool, Float
 
 from jrqp.arrays import namespace
 from jrqp.design.result import Design, Optima
@@ -22,9 +22,9 @@ SHAPE_SPREAD = 0.25
 class Scatter(NamedTuple):
     """How one start differs from the given one."""
 
-    factor: Any
-    shift: Any
-    moves: Any
+    factor: Float[np.ndarray, "... a"]
+    shift: Float[np.ndarray, "... a"]
+    moves: Bool[np.ndarray, "..."]
 
     def apply(self, a: A) -> A:
         """The scattered start."""

@@ -26,7 +26,7 @@ from jrqp.sqp.state import Multipliers
 class Padding:
     """Where a model's own variables, equations and limits are among the padded ones."""
 
-    places: Any  # as `Multipliers`
+    places: Multipliers  # the place of each, where that has a multiplier
     lengths: tuple[int, ...] = field(metadata={"static": True})
     groups: int = field(metadata={"static": True})
     by_node: tuple[int, ...] = field(metadata={"static": True})

@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jrqp.elements import BUILT_IN
 from jrqp.limits import clearance
@@ -108,10 +108,10 @@ class _Part(Structured):
     objective: UserFunction | None = None
     limits: UserFunction | None = None
 
-    def pose(self, params: Any) -> "_PosedPart":
+    def pose(self, params: PyTree) -> "_PosedPart":
         return _PosedPart(Task.read(_checked(params), self.objective, self.limits), self.name)
 
-    def u_size(self, params: Any) -> int:
+    def u_size(self, params: PyTree) -> int:
         return prod(Structure.of(_checked(params)).u_shape)
 
 
@@ -126,7 +126,7 @@ class _PosedPart:
         return smooth
 
 
-def _checked(params: Any) -> Model:
+def _checked(params: PyTree) -> Model:
     if not isinstance(params, Model):
         raise TypeError(
             f"a problem from as_problem needs the model as params, not {type(params).__name__}"

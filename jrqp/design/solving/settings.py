@@ -1,7 +1,7 @@
 """The options of `optimize`, and the checks on what it is given."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def read_settings(
     return Settings(options, max_iterations + 1 if history else 0, starts, seed, objective, limits)
 
 
-def check_optimizable(model: Any) -> None:
+def check_optimizable(model: Model) -> None:
     """Refuse what can be analysed but not optimised."""
     if not isinstance(model, Model):
         raise TypeError(f"expected a Model from jrqp.load, not {type(model).__name__}")

@@ -11,6 +11,7 @@ from jrqp.autodiff import is_traced
 from jrqp.design.wording.table import Exact, Table, heading, shown
 from jrqp.errors import printable
 from jrqp.model.chosen import open_groups
+from jrqp.model.topology import Topology
 from jrqp.status import Status
 
 # A `result.Design`, which prints itself through this module.
@@ -119,7 +120,7 @@ def verdict(design: Design) -> list[str]:
     return lines + scopes(topology)
 
 
-def scopes(topology: Any) -> list[str]:
+def scopes(topology: Topology) -> list[str]:
     """What the codes in use leave unchecked."""
     return [code.scope for code in topology.codes.values() if code.scope]
 

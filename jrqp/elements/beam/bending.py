@@ -55,7 +55,7 @@ def local_axes(element: Element) -> Float[Array, "planes axes"]:
 
 
 def across(element: Element) -> Float[Array, "planes axes"]:
-    """Those, or the principal axes nearest to them."""
+    """Local y and z, or the principal axes nearest to them."""
     if not isinstance(element._section, Outlined):
         normals: Array = element._normals
         return normals
@@ -68,7 +68,7 @@ class Deformation(NamedTuple):
     """What is left of a beam's motion without the rigid part, which cancels here, before rounding."""
 
     stretch: Scalar
-    twist: Any
+    twist: Scalar | None
     tilt: Float[Array, "planes"]  # of the chord
     turns: Float[Array, "planes 2"]  # minus the first end's slope from the chord, and the second's
 
@@ -100,7 +100,7 @@ def axial_force(area: Scalar, u: Nodal, element: Element) -> Scalar:
     return element.modulus * area * strain
 
 
-def rigidities(element: Element) -> tuple[Float[Array, "planes"], Any]:
+def rigidities(element: Element) -> tuple[Float[Array, "planes"], Float[Array, "planes"] | None]:
     """EI, and the shear's give 1/(G·As) or None, for each plane."""
     section, planes = element._section, len(element.geometry.direction) - 1
     bending = element.modulus * jnp.stack([section.Iz, section.Iy][:planes])
@@ -193,7 +193,7 @@ class Bent:
         self.moments = curvatures * (self.bending / self.length)[:, None]
 
     def _column_numbers(self) -> dict[str, Float[Array, "planes"]]:
-        """The few through which its dimensions and displacements act on how each plane responds."""
+        """The few numbers through which its dimensions and displacements act on how each plane responds."""
         unit, element = self.length * self.compliance, self.element
         numbers = {"tension": self.axial * unit}
         if element.line_load is not None or element.gravity is not None:
@@ -211,7 +211,7 @@ class Bent:
             self.element._released,
             (self.edges[1:] + self.edges[:-1]) / 2,
         )
-        shears = Along(*[np.zeros((0, len(middles)), float_type())] * 2)
+        shears = Along._make([np.zeros((0, len(middles)), float_type())] * 2)
         if self.loads is not None:
             shears = Along(self.patches.shear(middles), self.patches.density(middles))
 

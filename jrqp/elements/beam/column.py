@@ -29,8 +29,8 @@ BUCKLED = -2.4
 class Along(NamedTuple):
     """A force that is linear on each piece: its value in the middle, and its slope."""
 
-    middle: Float[ArrayLike, "... pieces"]
-    slope: Float[ArrayLike, "... pieces"]
+    middle: Float[Array, "... pieces"]
+    slope: Float[Array, "... pieces"]
 
 
 class Column(NamedTuple):
@@ -46,7 +46,7 @@ class Column(NamedTuple):
 
 
 class Responses(NamedTuple):
-    """Those of a `Column`, for a unit of minus ψ at the first end, of ψ at the second, and of each load."""
+    """The arrays of a `Column`, for a unit of minus ψ at the first end, of ψ at the second, and of each load."""
 
     moments: Float[Array, "cases edges"]
     deflections: Float[Array, "cases edges"]
@@ -178,7 +178,7 @@ def unit_responses(
     crossings = jnp.sum(jnp.diff(turn_left[0] < 0))
     stands = (crossings <= (gaps[2] > 0)) & jnp.all((tautness > BUCKLED) & (relief > 0))
     # Each row of `amounts` makes one of the cases that are asked for out of those that were solved.
-    amounts = np.delete(np.eye(cases, dtype=dtype), 2, axis=0)
+    amounts = jnp.asarray(np.delete(np.eye(cases, dtype=dtype), 2, axis=0))
     if released is not None:
         amounts, holds = _with_hinges(ends, amounts, released)
         stands &= holds
@@ -207,7 +207,7 @@ def unit_responses(
 
 def _with_hinges(
     ends: Float[Array, "solved 2"],
-    amounts: Float[np.ndarray, "cases solved"],
+    amounts: Float[Array, "cases solved"],
     released: Bool[Array, "2"],
 ) -> tuple[Float[Array, "cases solved"], Bool[Array, ""]]:
     """With the turns at which released ends carry no moment; and whether those ends resist turning further."""

@@ -19,11 +19,11 @@ from jrqp.precision import float_type
 class Strains(NamedTuple):
     """All that strains a shell, and what its buckling needs."""
 
-    mean: Any  # (3): of the membrane
-    bends: Any  # (2, or 0 in a triangle): the amounts of pure bending in its plane
-    drills: Any  # (nodes): how far each turns about the normal, against the membrane there
-    shears: Any  # (edges): along each, if the normal's tilt were linear
-    curvatures: Any  # (points, 3): likewise
+    mean: Float[Array, "3"]  # of the membrane
+    bends: Float[Array, "bends"]  # of pure bending in its plane; a triangle has none
+    drills: Float[Array, "nodes"]  # how far each turns about the normal, against the membrane there
+    shears: Float[Array, "edges"]  # along each, if the normal's tilt were linear
+    curvatures: Float[Array, "points 3"]  # if it were linear, too
 
 
 class Facet(NamedTuple):

@@ -80,7 +80,7 @@ class Strained:
         self.curvatures = strains.curvatures + _times(facet.bulge_curvatures, self.bulges)
 
     def membrane_stresses(self) -> Float[Array, "points 3"]:
-        """Those of the middle surface."""
+        """The stresses of the middle surface."""
         element = self.element
         bends = element.modulus * _times(element.geometry.bend_stresses, self.strains.bends)
         return _flag(element, "slack") * (_hooke(self.mean, element)[None] + bends)

@@ -108,7 +108,7 @@ def _with_buckling(subcases: list[Subcase], stated: set[str]) -> list[Subcase]:
 
 
 def _with_initial_temperatures(subcases: list[Subcase]) -> list[Subcase]:
-    """Those of the first subcase hold for all."""
+    """The initial temperatures of the first subcase hold for all."""
     initial = {name: choice for name, choice in subcases[0].choices.items() if name == "INITIAL"}
     return [subcase._replace(choices=initial | subcase.choices) for subcase in subcases]
 

@@ -60,7 +60,7 @@ def term(grids: Grids, grid: int, component: int, factor: float) -> dict[str, An
 
 
 def one_component(card: Card, index: int) -> int:
-    """That of a grid."""
+    """A field that names one freedom of a grid."""
     if not 1 <= (component := card.integer(index, "its component", 0)) <= 6:
         raise card.refuse("a component must be from 1 to 6; scalar points are not supported")
     return component
