@@ -1,5 +1,6 @@
 """Settings for the tests, and for the examples in docstrings."""
 
+import gc
 import os
 
 import jax
@@ -11,13 +12,15 @@ import jrqp
 from jrqp.compiling import executable
 
 # The tests are nearly all compilation, so they ask XLA for the least of it.
-FLAGS = "--xla_backend_optimization_level=0"
+FLAGS = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
 if jax.__version_info__ < (0, 11):
     FLAGS += " --xla_cpu_use_fusion_emitters=false"
 os.environ.setdefault("XLA_FLAGS", FLAGS)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
 executable.OPTIMISING_COST = float("inf")
+# Tracing makes many objects and little garbage.
+gc.set_threshold(200_000, 20, 20)
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_num_cpu_devices", 2)

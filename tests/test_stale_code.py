@@ -42,14 +42,14 @@ def test_a_patched_element_neither_takes_nor_leaves_stored_code():
 
 
 PATCHES = """
-import importlib, jrqp.elements.bar as bar, jrqp.mechanics.formulation as physics
+import importlib, jrqp.elements.bar as bar, jrqp.mechanics.formulation as formulation
 from unittest import mock
 from jrqp.loaded import code_digest
 first = code_digest()
 for patch in (
     mock.patch.object(bar, "stress", bar.volume),
-    mock.patch.object(physics.Physics, "weight", None),
-    mock.patch.object(physics.Physics, "other", None, create=True),
+    mock.patch.object(formulation.Formulation, "weight", None),
+    mock.patch.object(formulation.Formulation, "other", None, create=True),
     mock.patch.dict(vars(bar.BAR), stress=None),
 ):
     with patch:
