@@ -12,7 +12,7 @@ from jaxtyping import Array
 from jrqp.compiling.flat import Flat, Shapes, pick, shapes_of
 from jrqp.compiling.graph import Graph, Node, Value
 from jrqp.compiling.mapped import MAPPED
-from jrqp.compiling.stages import Block, Call, Loop, Map, Script, Switch, Values
+from jrqp.compiling.stages import Body, Call, Loop, Map, Script, Switch, Values
 
 # Calls, by the parameter that holds what they call. No derivative is taken after this.
 _CALLS = {"custom_jvp_call": "call_jaxpr", "closed_call": "call_jaxpr", "custom_vmap_call": "call"}
@@ -40,7 +40,7 @@ def cut(closed: ClosedJaxpr, results: jax.tree_util.PyTreeDef) -> tuple[Script, 
     """The stages of a program, and the piece that each place in their list of codes is for."""
     graph, steps = _Cutter(), list[Any]()
     inputs = graph.new_values(closed.in_avals)
-    body = graph.staged(Block(steps, graph.inline(closed, inputs, steps)))[0]
+    body = graph.staged(Body(steps, graph.inline(closed, inputs, steps)))[0]
     constants: Values = {
         value: graph.as_array(value) for value in graph.passed & graph.constants.keys()
     }
@@ -77,10 +77,10 @@ class _Cutter(Graph):
                 return opened.outputs[name == "while" :]
         return super().add(equation, inputs, steps)
 
-    def _block(self, trace: Callable[[list], tuple[Value, ...]]) -> Block:
+    def _block(self, trace: Callable[[list], tuple[Value, ...]]) -> Body:
         """What is computed in a block is not known after it."""
         known, steps = dict(self.known), list[Any]()
-        block = Block(steps, trace(steps))
+        block = Body(steps, trace(steps))
         self.known = known
         return block
 
@@ -110,7 +110,7 @@ class _Cutter(Graph):
         )
         return Switch(branches, inputs[:1], self.new_values(x.aval for x in equation.outvars))
 
-    def staged(self, block: Block) -> tuple[Block, set[Value]]:
+    def staged(self, block: Body) -> tuple[Body, set[Value]]:
         """A block of steps as one of stages, and the values that it reads from outside."""
         self.passed.update(block.results)
         needed, steps = set(block.results), []
@@ -126,7 +126,7 @@ class _Cutter(Graph):
             later.update(*(stage.inputs for stage in others))
             stages = ([self._call(nodes, later)] if nodes else []) + others + stages
             later.update(*(node.inputs for node in nodes))
-        return Block(stages, block.results), outside
+        return Body(stages, block.results), outside
 
     def _as_stage(self, step: Any, needed: set[Value]) -> Any:
         """Any but a plain node, with all that it reads as its inputs."""
@@ -136,7 +136,7 @@ class _Cutter(Graph):
             return step._replace(body=body, inputs=(*step.start, *outside.difference(step.outputs)))
         if isinstance(step, Switch):
             used = [value in needed for value in step.outputs]
-            blocks = (Block(steps, tuple(pick(used, results))) for steps, results in step.branches)
+            blocks = (Body(steps, tuple(pick(used, results))) for steps, results in step.branches)
             branches, outside = zip(*map(self.staged, blocks), strict=True)
             self.passed.update(step.inputs)
             return Switch(

@@ -56,10 +56,8 @@ def _batch(
         shared = pick(batched, inputs, False)
         return lax.map(lambda lane: on_cpu(*merge(batched, lane, shared)), pick(batched, inputs))
 
-    size, at_once = (
-        len(pick(batched, inputs)[0]),
-        jax.vmap(elsewhere, [0 if own else None for own in batched]),
-    )
+    size = len(pick(batched, inputs)[0])
+    at_once = jax.vmap(elsewhere, [0 if own else None for own in batched])
     results = in_turn(
         one_by_one, at_once, tuple(((size, *shape), dtype) for shape, dtype in shapes), *inputs
     )

@@ -99,10 +99,8 @@ def mapped(
     pairs = zip(
         *map(jax.tree.leaves, (arguments, jax.tree.broadcast(axes, arguments))), strict=True
     )
-    leaves, letters = (
-        [*map(jnp.asarray, leaves)],
-        [own for leaf, own in pairs if not is_fixed(leaf)],
-    )
+    leaves = [*map(jnp.asarray, leaves)]
+    letters = [own for leaf, own in pairs if not is_fixed(leaf)]
     length_of = {
         letter: length
         for leaf, own in zip(leaves, letters, strict=True)
@@ -129,10 +127,8 @@ def apart(function: Callable[..., PyTree], *arguments: PyTree, like: PyTree) -> 
     """`function(*arguments)`, with code of its own where `mapped` has that: for a large part, used often."""
     if _results_of.value is None:
         return function(*arguments)
-    (flat, leaves), (results, structure) = (
-        Flat.of_arrays(function, arguments),
-        jax.tree.flatten(like),
-    )
+    flat, leaves = Flat.of_arrays(function, arguments)
+    results, structure = jax.tree.flatten(like)
     grid = Grid((), ((),) * (1 + len(leaves)), None)
     return jax.tree.unflatten(
         structure,

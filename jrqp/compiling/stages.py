@@ -48,10 +48,8 @@ class Map(NamedTuple):
         (lengths, axes, width), arguments = self.grid, [np.asarray(values[x]) for x in self.inputs]
         spread = np.expand_dims(arguments[0], [a for a in range(len(lengths)) if a not in axes[0]])
         needed = np.argwhere(np.broadcast_to(spread, lengths))
-        wholes, x64 = (
-            [np.zeros(lengths + shape, dtype) for shape, dtype in self.shapes],
-            jax.enable_x64.value,
-        )
+        wholes = [np.zeros(lengths + shape, dtype) for shape, dtype in self.shapes]
+        x64 = jax.enable_x64.value
 
         def call(first: int) -> None:
             at = needed.take(range(first, first + width) if width else first, axis=0, mode="clip").T
@@ -74,7 +72,7 @@ def _helpers() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores(), "jrqp-items")
 
 
-class Block(NamedTuple):
+class Body(NamedTuple):
     """Stages, and the values that they end with."""
 
     stages: list[Any]
@@ -91,7 +89,7 @@ class Loop(NamedTuple):
     """A `while_loop`. What it carries starts with whether to go on."""
 
     start: tuple[Value, ...]
-    body: Block
+    body: Body
     inputs: tuple[Value, ...]  # all that it reads from outside
     outputs: tuple[Value, ...]  # what it carries
 
@@ -105,7 +103,7 @@ class Loop(NamedTuple):
 class Switch(NamedTuple):
     """A `cond`, whose first input chooses the branch."""
 
-    branches: tuple[Block, ...]
+    branches: tuple[Body, ...]
     inputs: tuple[Value, ...]
     outputs: tuple[Value, ...]
 
@@ -124,7 +122,7 @@ class Script(NamedTuple):
 
     inputs: tuple[Value, ...]
     constants: Values
-    body: Block
+    body: Body
     results: jax.tree_util.PyTreeDef
 
     def run(self, codes: Codes, *arguments: ArrayLike) -> PyTree:

@@ -95,10 +95,8 @@ def _start(start: Array, lower: Array) -> Array:
 
 
 def _dimensions(model: Model, sections: Sections) -> Float[Array, "dimensions"]:
-    topology, known = (
-        topology_of(model),
-        {name: place for place, name in enumerate(model.dimension_names)},
-    )
+    topology = topology_of(model)
+    known = {name: place for place, name in enumerate(model.dimension_names)}
     sources = sources_of(model)
     is_free = np.isin(len(model.groups) + np.arange(len(known)), [] if sources is None else sources)
     given = {}

@@ -11,10 +11,10 @@ from jrqp.elements import Element
 from jrqp.elements.base import MemberType
 from jrqp.elements.beam.bending import Bent
 from jrqp.elements.beam.buckling import own_buckling_usage
-from jrqp.limits.by_element import StrengthLimits
 from jrqp.limits.family import LimitName, Rows, Span
 from jrqp.limits.mixtures import binding_modes
 from jrqp.limits.spectral import SpectralLimits
+from jrqp.limits.strength import StrengthLimits
 from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.demands import own_length
 from jrqp.mechanics.formulation import Formulation

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from math import prod
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -11,21 +10,19 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jrqp.arrays import divided, take, where_present
-from jrqp.compiling.mapped import WIDE
+from jrqp.arrays import take, where_present
 from jrqp.elements import Element
-from jrqp.limits.family import LimitName, Rows, Span
+from jrqp.limits.family import Rows, Span
 from jrqp.limits.local import LocalLimits
+from jrqp.limits.usage import ORDERS, plain_usage, usage_gradient, usage_hessian, usage_slopes
 from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.block import ElementBlock
-from jrqp.mechanics.formulation import Flat, Formulation, Slots
+from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.readings import Hessians, Slopes
 from jrqp.mechanics.wiring import index_array
-from jrqp.model.topology import Topology
 from jrqp.sqp.functions import Curvature, Point
 
 T = TypeVar("T")
-Usage = Float[Array, "sides situations elements points"]
 
 # With up to this many rows, a truss's Hessian is quicker to take as a whole.
 FEW_ROWS = 1500
@@ -38,62 +35,6 @@ class Checks(NamedTuple):
     element: Int[Array, "checks"]
     present: Bool[Array, "checks"] | None
     extra: tuple[Array, ...] = ()
-
-
-def _usage(
-    formulation: Formulation,
-    dimensions: Slots,
-    u: Flat,
-    element: Element,
-    rule: tuple,
-    *extra: Array,
-) -> Array:
-    family, options = rule
-    usage: Array = family.usage_of(
-        formulation, *formulation.arguments(dimensions, u, element), *options, *extra
-    )
-    return usage
-
-
-def _usage_slopes(
-    formulation: Formulation, dimensions: Slots, u: Flat, *others: object
-) -> tuple[Array, Array]:
-    """The usage, and its derivatives in the dimensions and then the displacements."""
-
-    def usage(both: Array) -> tuple[Array, Array]:
-        return (formulation.call(_usage, *jnp.split(both, [len(dimensions)]), *others),) * 2
-
-    slopes, values = jax.jacfwd(usage, has_aux=True)(jnp.concatenate([dimensions, u]))
-    return values, slopes
-
-
-def _usage_gradient(
-    formulation: Formulation,
-    dimensions: Slots,
-    u: Flat,
-    element: Element,
-    weights: Array,
-    *others: object,
-) -> Float[Array, "slots+k"]:
-    """The gradient of a weighted sum of the usage."""
-    _, pull_back = jax.vjp(
-        lambda *given: formulation.call(_usage, *given, element, *others), dimensions, u
-    )
-    return jnp.concatenate(pull_back(weights))
-
-
-def _usage_hessian(formulation: Formulation, dimensions: Slots, u: Flat, *others: object) -> Array:
-    def gradient(both: Array) -> Array:
-        found: Array = formulation.call(
-            _usage_gradient, *jnp.split(both, [len(dimensions)]), *others
-        )
-        return found
-
-    hessian: Array = jax.jacfwd(gradient)(jnp.concatenate([dimensions, u]))
-    return hessian
-
-
-_ORDERS: dict[Callable, int] = {_usage: 0, _usage_slopes: 1, _usage_gradient: 1, _usage_hessian: 2}
 
 
 class ElementLimits(LocalLimits):
@@ -131,7 +72,7 @@ class ElementLimits(LocalLimits):
 
     @abstractmethod
     def of_all(self, function: Callable[..., T], x: Point) -> T:
-        """A function like `_usage` for every check, with zero for padding."""
+        """A function like `plain_usage` for every check, with zero for padding."""
 
     @abstractmethod
     def by_check(self, rows: Array) -> Array:
@@ -150,8 +91,9 @@ class ElementLimits(LocalLimits):
         """All that the code of one check depends on, besides its element."""
         return type(self), self.options
 
-    def _order(self, function: Callable) -> int | None:
-        return _ORDERS[function] if self.reads_bending else None
+    def order_of(self, function: Callable) -> int | None:
+        """How many derivatives of a beam's bending a function like `plain_usage` takes."""
+        return ORDERS[function] if self.reads_bending else None
 
     def block(self, x: Point) -> ElementBlock:
         """The block at this shape."""
@@ -160,7 +102,7 @@ class ElementLimits(LocalLimits):
     def picked(self, function: Callable, x: Point, checks: Checks) -> Element:
         """The element of each check, as that function needs it."""
         block = self.block(x)
-        loads = block.loads_at(x.a, x.u.reshape(self.assembly.u_shape), self._order(function))
+        loads = block.loads_at(x.a, x.u.reshape(self.assembly.u_shape), self.order_of(function))
         return block.picked(loads, checks.situation, checks.element)
 
     def of_some(
@@ -173,7 +115,7 @@ class ElementLimits(LocalLimits):
         *weights: Array,
         **options: Any,
     ) -> T:
-        """A function like `_usage` for some checks, with zero for padding."""
+        """A function like `plain_usage` for some checks, with zero for padding."""
         block, both = self.block(x), take(self.assembly.readings.at(x), places)
         given = jnp.split(both, [block.variables.shape[1]], axis=1)
         found: T = block.each(
@@ -202,11 +144,11 @@ class ElementLimits(LocalLimits):
 
     def rows(self, x: Point) -> Rows:
         """The values of the limits."""
-        return self.by_row(self.of_all(_usage, x)) - 1
+        return self.by_row(self.of_all(plain_usage, x)) - 1
 
     def linearised(self, x: Point) -> tuple[Rows, Slopes]:
         """By as many JVPs as an element has arguments."""
-        usage, slopes = self.of_all(_usage_slopes, x)
+        usage, slopes = self.of_all(usage_slopes, x)
         places = jnp.expand_dims(self.places, range(1, usage.ndim))
         return self.by_row(usage) - 1, Slopes(
             self.by_row(slopes), self.by_row(jnp.broadcast_to(places, slopes.shape))
@@ -222,7 +164,7 @@ class ElementLimits(LocalLimits):
         pulls, chosen = lax.top_k(pulls, min(len(pulls), 2 * x.a.size + 16))
         like = jax.ShapeDtypeStruct(self.places.shape[1:] * 2, weights.dtype)
         values, places = self._of_chosen(
-            _usage_hessian, x, chosen, take(weights, chosen), needed=pulls != 0, like=like
+            usage_hessian, x, chosen, take(weights, chosen), needed=pulls != 0, like=like
         )
         return Hessians(where_present(pulls != 0, values), places)
 
@@ -230,10 +172,8 @@ class ElementLimits(LocalLimits):
         self, x: Point, Z: Float[Array, "u a"], chosen: Int[Array, "k"]
     ) -> Float[Array, "k a"]:
         """Each row from its own element's gradient and that element's rows of Z."""
-        assembly, slopes = (
-            self.assembly,
-            Slopes(*self._of_chosen(_usage_gradient, x, *self.check_of(chosen))),
-        )
+        assembly = self.assembly
+        slopes = Slopes(*self._of_chosen(usage_gradient, x, *self.check_of(chosen)))
         rows = slopes.reduced(assembly.readings, Z)
         if assembly.is_fixed:
             return rows
@@ -247,74 +187,3 @@ class ElementLimits(LocalLimits):
             return super().curvature(x, weights, follow)
         hessians = self.hessians(x, weights)
         return hessians and hessians.curvature(self.assembly.readings, follow)
-
-
-class StrengthLimits(ElementLimits):
-    """Rows by (side, situation for strength, element, point), whose `usage_of` is (side, point)."""
-
-    def __init__(self, assembly: Assembly, span: Span) -> None:
-        structure, (_, situations, elements, _) = assembly.structure, span.shape
-        present = structure.wiring.blocks[span.block].present
-        checks = Checks(
-            index_array(np.repeat(structure.setup.strength, elements)),
-            index_array(np.tile(np.arange(elements), situations)),
-            None if present is None else jnp.tile(present, situations),
-        )
-        super().__init__(assembly, span, checks)
-
-    def _by_situation(self, function: Callable[..., T], x: Point, **options: Any) -> T:
-        block, u = self.block(x), x.u.reshape(self.assembly.u_shape)
-        found = block.in_situations(
-            function,
-            x.a,
-            u,
-            self.assembly.structure.setup.strength,
-            self.rule,
-            order=self._order(function),
-            **options,
-        )
-        real: T = jax.tree.map(lambda leaf: block.real(leaf, axis=1), found)
-        return real
-
-    def of_all(self, function: Callable[..., T], x: Point) -> T:
-        """By situation and then element."""
-        found: T = jax.tree.map(
-            lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), self._by_situation(function, x)
-        )
-        return found
-
-    def usage(self, x: Point) -> Usage:
-        """Use over allowed, for all."""
-        return self._by_situation(_usage, x, width=WIDE).transpose(2, 0, 1, 3)
-
-    def rows(self, x: Point) -> Rows:
-        """The values of the limits."""
-        return self.usage(x).ravel() - 1
-
-    def by_check(self, rows: Array) -> Array:
-        """By situation and then element."""
-        sides, situations, elements, points = self.span.shape
-        return rows.reshape(sides, situations * elements, points).swapaxes(0, 1)
-
-    def by_row(self, checks: Array) -> Array:
-        """With the side first."""
-        return checks.swapaxes(0, 1).reshape(prod(self.span.shape), *checks.shape[3:])
-
-    def check_of(self, rows: Int[Array, "k"]) -> tuple[Int[Array, "k"], Array]:
-        """The check of each row, and a 1 at its side and point."""
-        sides, situations, elements, points = self.span.shape
-        side, rest = divided(rows, situations * elements * points)
-        check, point = divided(rest, points)
-        return check, jax.nn.one_hot(side * points + point, sides * points).reshape(
-            -1, sides, points
-        )
-
-    @staticmethod
-    def name(topology: Topology, span: Span, index: tuple[int, ...]) -> LimitName:
-        """The side and the group, and then the element and the situation."""
-        (side, situation, element, _), block = index, topology.blocks[span.block]
-        when = topology.situation_name(topology.strength[situation])
-        return LimitName(
-            f"{span.labels[side]} in group {topology.groups[block.groups[element]]}",
-            f"element {topology.elements[block.elements[element]]}, {when}",
-        )

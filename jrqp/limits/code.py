@@ -9,8 +9,8 @@ from jaxtyping import Array, Float, PyTree
 from jrqp.arrays import maximum
 from jrqp.codes.member import Forces
 from jrqp.elements import Element
-from jrqp.limits.by_element import StrengthLimits
 from jrqp.limits.family import Span
+from jrqp.limits.strength import StrengthLimits
 from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.codes import ReadCode
 from jrqp.mechanics.demands import coded_section, forces_of, largest, lengths_of, material_of

@@ -35,10 +35,8 @@ class DisplacementLimits(LocalLimits):
         entries, situation, nodes, directions = index_array(wiring.limited.T)
         unknowns = index_array(wiring.unknowns)
         # Each displacement is a weighted sum of unknowns, and of how far its support has moved.
-        read, self.weights = (
-            take(unknowns.ravel(), nodes * unknowns.shape[1] + directions)[:, None],
-            jnp.ones((len(nodes), 1)),
-        )
+        read = take(unknowns.ravel(), nodes * unknowns.shape[1] + directions)[:, None]
+        self.weights = jnp.ones((len(nodes), 1))
         settled: Any = 0
         if (turned := node_frames(assembly.numbers, unknowns.shape[1])) is not None:
             read, self.weights = unknowns[nodes], jnp.asarray(turned)[nodes, directions]

@@ -163,10 +163,8 @@ def _on_fixed_angles(
     first: Array, second: Array, coupling: Array, angles: Float[Array, "pairs angles"]
 ) -> Float[Array, "sides pairs angles"]:
     """Weights w with Σ w·v·vᵀ = [[first, coupling], [coupling, second]], for unit vectors v at these angles."""
-    size, towards = (
-        jnp.hypot(first - second, 2 * coupling),
-        jnp.arctan2(2 * coupling, first - second),
-    )
+    size = jnp.hypot(first - second, 2 * coupling)
+    towards = jnp.arctan2(2 * coupling, first - second)
     # The two nearest give the direction. All share what is left, which may be a little under zero.
     apart = jnp.abs((towards[:, :, None] - 2 * angles[None] + np.pi) % (2 * np.pi) - np.pi)
     step = 2 * np.pi / ANGLES

@@ -42,19 +42,15 @@ class NearModes(Smooth):
         super().__init__(
             lambda at: self.rows + self.tangent(x, jax.tree.map(jnp.subtract, at, x)), rows
         )
-        self.spectrum, self.assembly, self.x, self.exact = (
-            spectrum,
-            spectrum.assembly,
-            x,
-            search is None,
-        )
+        self.spectrum = spectrum
+        self.assembly = spectrum.assembly
+        self.x = x
+        self.exact = search is None
         self.modes = spectrum.modes(x, search and search.hints)
         self.mixtures = spectrum.each(lambda _, own: spectrum.mixtures(own), self.modes)
         self.aims = search and self._mixed(Mixtures.aims, self._by_side(search.multipliers))
-        self.spanning, self.loaded = (
-            self.modes.vectors[..., : spectrum.count],
-            not spectrum.problems.vibrating,
-        )
+        self.spanning = self.modes.vectors[..., : spectrum.count]
+        self.loaded = not spectrum.problems.vibrating
         self.here = self._small(self._products(x))
         self.rows, self.rise = jax.linearize(self._rows_of, self.here)
         self.blocks = None

@@ -32,10 +32,8 @@ class RatioLimits(LocalLimits):
         super().__init__(assembly, span)
         sizing, given = assembly.structure.wiring.sizing, assembly.numbers.ratios
         assert sizing is not None
-        sources, (group, above, below, place) = (
-            jnp.asarray(assembly.structure.slot_sources()),
-            sizing.ratios.T,
-        )
+        sources = jnp.asarray(assembly.structure.slot_sources())
+        group, above, below, place = sizing.ratios.T
         slots = group[:, None] * sources.shape[1] + jnp.stack([above, below], axis=1)
         self.places, rules = take(sources.ravel(), slots), as_float(sizing.rules)
         self.bounds = take(rules if given is None else jnp.concatenate([given, rules]), place)

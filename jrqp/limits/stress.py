@@ -13,8 +13,8 @@ from jrqp.elements.base import with_fields
 from jrqp.elements.beam import BEAM
 from jrqp.elements.beam.stresses import shear_stress
 from jrqp.elements.shell import SHELL
-from jrqp.limits.by_element import StrengthLimits, Usage
 from jrqp.limits.family import Span
+from jrqp.limits.strength import StrengthLimits, Usage
 from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.structure import Structure

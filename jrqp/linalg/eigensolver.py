@@ -82,10 +82,8 @@ def _first_modes(
     if pencil.indefinite:
         shifted = Shifted(pencil)
         shift, shifted_factor = shifted.just_above(jnp.max(jnp.nan_to_num(pencil.quotients(start))))
-        relieve, singular = (
-            shifted.solver(shift, shifted_factor),
-            singular | shifted_factor.singular,
-        )
+        relieve = shifted.solver(shift, shifted_factor)
+        singular = singular | shifted_factor.singular
 
     basis = jnp.split(relieve(noise * roots), 3, axis=1)
     first = basis[0] * lax.rsqrt(dots(basis[0], pencil.stiff(basis[0])))[None]
@@ -143,10 +141,8 @@ def _iterate(
         # Over the values, so that their squares stay within float32.
         unit = jnp.maximum(values, _massless(values)) if shift is None else jnp.sqrt(shift)[None]
         residuals = relieve(unbalanced / unit[None])
-        errors, early = (
-            jnp.sqrt(jnp.abs(dots(residuals, unbalanced / unit[None]))),
-            sweeps < SWEEPS_FOR_ALL,
-        )
+        errors = jnp.sqrt(jnp.abs(dots(residuals, unbalanced / unit[None])))
+        early = sweeps < SWEEPS_FOR_ALL
         if shift is None:
             eased = jnp.where(early, jnp.minimum(unit / (LIGHT * values[0] + tiny()), 1), 0)
             weights = jnp.maximum(eased, (values > _massless(values)) * (sharp / passable / 2))

@@ -119,10 +119,8 @@ class Shifted:
             shift = jnp.where(high <= CLOSE * low, high, jnp.maximum(shift, least))
             shift = jnp.where(tries == 0, jnp.where(low > 0, 2 * low, 1), shift)
             found = factor(shift)
-            low, high = (
-                jnp.where(found.singular, shift, low),
-                jnp.where(found.singular, high, shift),
-            )
+            low = jnp.where(found.singular, shift, low)
+            high = jnp.where(found.singular, high, shift)
             return shift, found, low, high, tries + 1
 
         def unfinished(carry: tuple) -> Array:

@@ -62,11 +62,9 @@ class Assembly:
 
     def __init__(self, structure: Structure, shape: Float[Array, "shapes"] | None = None) -> None:
         self.structure, self.numbers, self.wiring = structure, structure.numbers, structure.wiring
-        self.sizing, self.u_shape, self.readings = (
-            structure.sizing,
-            structure.u_shape,
-            Readings(structure),
-        )
+        self.sizing = structure.sizing
+        self.u_shape = structure.u_shape
+        self.readings = Readings(structure)
         # With no shape variables the geometry is computed once, outside the solver's loop.
         self.is_fixed = not structure.shapes
         self._second_order: Bool[Array, ""] | None = None

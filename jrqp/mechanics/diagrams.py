@@ -16,7 +16,7 @@ from jrqp.elements.beam.stresses import sag
 from jrqp.elements.shell import SHELL
 from jrqp.elements.shell.state import resultants
 from jrqp.mechanics.assembly import Assembly
-from jrqp.mechanics.formulation import Flat, Formulation, Slots
+from jrqp.mechanics.formulation import Formulation, Freedoms, Slots
 from jrqp.precision import epsilon, float_type
 from jrqp.sqp.functions import Point
 
@@ -34,7 +34,9 @@ class Diagrams(NamedTuple):
     sag: Float[Array, "..."]
 
 
-def _diagrams(formulation: Formulation, dimensions: Slots, flat: Flat, bare: Element) -> Diagrams:
+def _diagrams(
+    formulation: Formulation, dimensions: Slots, flat: Freedoms, bare: Element
+) -> Diagrams:
     size, u, element = formulation.arguments(dimensions, flat, bare)
     axes = element.points.shape[1]
     at = np.linspace(0, 1, STATIONS, dtype=float_type())
@@ -76,7 +78,7 @@ def shell_results(assembly: Assembly, x: Point) -> list[Array]:
 
 
 def _shell_results(
-    formulation: Formulation, dimensions: Slots, flat: Flat, bare: Element
+    formulation: Formulation, dimensions: Slots, flat: Freedoms, bare: Element
 ) -> tuple[Array, Array]:
     if formulation.kind is SHELL:
         return resultants(*formulation.arguments(dimensions, flat, bare))

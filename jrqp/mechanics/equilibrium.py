@@ -82,8 +82,7 @@ class Equilibrium(Equations):
 
     def _factor_each(self, x: Point) -> Factor:
         """A state whose stiffness is not positive definite is past buckling, and counts as singular."""
-        assembly, u = self.assembly, x.u.reshape(self.assembly.u_shape)
-        assembly = assembly.at(x.a)
+        assembly, u = self.assembly.at(x.a), x.u.reshape(self.assembly.u_shape)
 
         def of_state(matrices: list[list[Array]]) -> Factor:
             symmetric, *general = (
@@ -154,10 +153,8 @@ class Equilibrium(Equations):
 
     def _hessians(self, block: ElementBlock, x: Point, weights: U) -> Hessians:
         """Where g is not linear, each situation is a state of its own."""
-        u, mu = (
-            x.u.reshape(self.assembly.u_shape),
-            block.local(weights.reshape(self.assembly.u_shape)),
-        )
+        u = x.u.reshape(self.assembly.u_shape)
+        mu = block.local(weights.reshape(self.assembly.u_shape))
         of_u = self.assembly.readings.places(
             jnp.arange(len(u), dtype=jnp.int32)[:, None, None], block.unknowns[None]
         )
@@ -176,15 +173,13 @@ class Equilibrium(Equations):
         if not self.linear:
             tables = (self._hessians(block, x, weights) for block in assembly.blocks if x.u.size)
             return sum_curvatures(table.curvature(assembly.readings, follow) for table in tables)
-        n, parts = assembly.sizing, assembly.blocks
+        n = assembly.sizing
         mixed, slopes = jnp.zeros((n, n + 1)), []
-        for block in parts if x.u.size else []:
+        for block in assembly.blocks if x.u.size else []:
             u, mu = x.u.reshape(assembly.u_shape), block.local(weights.reshape(assembly.u_shape))
             seconds = block.in_states(Formulation.force_curvature, x.a, u, mu)
-            by_dimension, by_u = (
-                jnp.sum(seconds[0], axis=0).swapaxes(0, 1),
-                jnp.moveaxis(seconds[1], 2, 0),
-            )
+            by_dimension = jnp.sum(seconds[0], axis=0).swapaxes(0, 1)
+            by_u = jnp.moveaxis(seconds[1], 2, 0)
             rows = jax.vmap(partial(_combine_cases, block, follow=follow))(by_u)
             if not (block.kind.proportional and assembly.structure.wiring.sizing is None):
                 # Half of H_AA, since the transpose is added.

@@ -20,7 +20,7 @@ from jrqp.mechanics.sections import ReadShape, has_outlines, section_of, wanted_
 from jrqp.mechanics.structure import Structure
 
 Slots = Float[Array, "slots"]
-Flat = Float[Array, "k"]
+Freedoms = Float[Array, "k"]
 Matrix = Float[Array, "k k"]
 
 _LOADS = ("line_load", "pressure", "gravity", "_patches", "_second", "temperature")
@@ -119,7 +119,7 @@ class Formulation:
             return section.area, with_fields(element, _section=section)
         return section.area, Element(**{k: v for k, v in vars(element).items() if k[0] != "_"})
 
-    def nodal(self, u: Flat, element: Element, imposed: bool = True) -> Nodal:
+    def nodal(self, u: Freedoms, element: Element, imposed: bool = True) -> Nodal:
         """The displacements of its nodes along the global axes."""
         if imposed and element._imposed is not None:
             u = u + element._imposed
@@ -129,7 +129,7 @@ class Formulation:
         return jnp.sum(turned * nodal[:, None], axis=2)
 
     def arguments(
-        self, dimensions: Slots, u: Flat, element: Element
+        self, dimensions: Slots, u: Freedoms, element: Element
     ) -> tuple[Scalar, Nodal, Element]:
         """The arguments of its type's functions. In second order the `Element` holds the axial force."""
         (size, sized), nodal = self.sized(dimensions, element), self.nodal(u, element)
@@ -146,7 +146,7 @@ class Formulation:
         """Density times volume."""
         return element.density * self.kind.volume(*self.sized(dimensions, element))
 
-    def _potential(self, u: Flat, size: Scalar, sized: Element, element: Element) -> Scalar:
+    def _potential(self, u: Freedoms, size: Scalar, sized: Element, element: Element) -> Scalar:
         nodal = self.nodal(u, element)
         energy: Scalar = self.kind.energy(size, nodal, sized)
         # Beams and shells carry their own weight; the nodes of any other element share it equally.
@@ -156,13 +156,15 @@ class Formulation:
         pull = element.gravity if element._lean is None else leaning(element.gravity, element._lean)
         return energy - share * jnp.sum(nodal[:, : len(pull)] * pull[None])
 
-    def forces(self, dimensions: Slots, u: Flat, element: Element) -> Flat:
+    def forces(self, dimensions: Slots, u: Freedoms, element: Element) -> Freedoms:
         """Its share of K u - p: its internal forces, less its own loads and its weight."""
         size, _, sized = self.arguments(dimensions, u, element)
-        forces: Flat = jax.grad(self._potential)(u, size, sized, element)
+        forces: Freedoms = jax.grad(self._potential)(u, size, sized, element)
         return forces
 
-    def force_slopes(self, dimensions: Slots, u: Flat, element: Element) -> Float[Array, "slots k"]:
+    def force_slopes(
+        self, dimensions: Slots, u: Freedoms, element: Element
+    ) -> Float[Array, "slots k"]:
         """Its share of G_A."""
         slopes: Array = _along_slots(
             lambda at: self.call(Formulation.forces, at, u, element), dimensions
@@ -170,7 +172,7 @@ class Formulation:
         return slopes
 
     def force_curvature(
-        self, dimensions: Slots, u: Flat, element: Element, mu: Flat
+        self, dimensions: Slots, u: Freedoms, element: Element, mu: Freedoms
     ) -> tuple[Float[Array, "slots slots"], Float[Array, "slots k"]]:
         """How the gradient of μᵀg, in its dimensions and in its displacements, changes with each slot."""
         slopes: tuple[Array, Array] = _along_slots(
@@ -179,7 +181,7 @@ class Formulation:
         return slopes
 
     def force_hessian(
-        self, dimensions: Slots, u: Flat, element: Element, mu: Flat
+        self, dimensions: Slots, u: Freedoms, element: Element, mu: Freedoms
     ) -> Float[Array, "slots+k slots+k"]:
         """The Hessian of μᵀg in its dimensions and then its displacements, for a g that is not linear."""
 
@@ -194,36 +196,36 @@ class Formulation:
         return hessian
 
     def _force_gradient(
-        self, dimensions: Slots, u: Flat, element: Element, mu: Flat
-    ) -> tuple[Slots, Flat]:
+        self, dimensions: Slots, u: Freedoms, element: Element, mu: Freedoms
+    ) -> tuple[Slots, Freedoms]:
         _, pull_back = jax.vjp(
             lambda *given: self.call(Formulation.forces, *given, element), dimensions, u
         )
-        gradient: tuple[Slots, Flat] = pull_back(mu)
+        gradient: tuple[Slots, Freedoms] = pull_back(mu)
         return gradient
 
-    def columns(self, dimensions: Slots, u: Flat, element: Element, order: int) -> Expansion:
+    def columns(self, dimensions: Slots, u: Freedoms, element: Element, order: int) -> Expansion:
         """In second order: how a beam responds near its axial force, with derivatives up to that order."""
         return Bent(*self.arguments(dimensions, u, element)).columns(order)
 
-    def elastic_forces(self, dimensions: Slots, u: Flat, element: Element) -> Flat:
+    def elastic_forces(self, dimensions: Slots, u: Freedoms, element: Element) -> Freedoms:
         """Its stiffness with no load on it, times `u`."""
         bare = with_fields(
             element, **dict.fromkeys((*_LOADS, "_imposed") if self.is_native else ())
         )
         if self.is_native:
-            forces: Flat = self.call(Formulation.forces, dimensions, u, bare)
+            forces: Freedoms = self.call(Formulation.forces, dimensions, u, bare)
         else:
             forces = jax.jvp(lambda at: self.forces(dimensions, at, bare), (0 * u,), (u,))[1]
         return forces
 
-    def elastic_stiffness(self, dimensions: Slots, u: Flat, element: Element) -> Matrix:
+    def elastic_stiffness(self, dimensions: Slots, u: Freedoms, element: Element) -> Matrix:
         """Its stiffness with no load on it."""
         matrix: Matrix = jax.jacfwd(self.elastic_forces, argnums=1)(dimensions, u, element)
         return matrix
 
     def tangents(
-        self, dimensions: Slots, u: Flat, element: Element
+        self, dimensions: Slots, u: Freedoms, element: Element
     ) -> tuple[list[Matrix], Bool[Array, ""]]:
         """The Jacobian of its forces. In second order, its symmetric part comes first, with the axial force as given.
 
@@ -238,7 +240,7 @@ class Formulation:
             element._columns.holds
         )
 
-    def stresses(self, dimensions: Slots, u: Flat, element: Element) -> Float[Array, "points"]:
+    def stresses(self, dimensions: Slots, u: Freedoms, element: Element) -> Float[Array, "points"]:
         """Its stresses that are limited."""
         return jnp.ravel(self.kind.stress(*self.arguments(dimensions, u, element)))
 
@@ -251,7 +253,7 @@ class Formulation:
         return int(self.kind.interior(element, order, vibrating, self.shear_deformation))
 
     def kinetic_energy(
-        self, dimensions: Slots, u: Flat, element: Element, amounts: Array, order: int
+        self, dimensions: Slots, u: Freedoms, element: Element, amounts: Array, order: int
     ) -> Scalar:
         """In the unit of weight, at unit frequency, for `amounts` of its freedoms and then its interior shapes."""
         (size, sized), choice = self.sized(dimensions, element), self.mass_matrix
@@ -267,18 +269,16 @@ class Formulation:
         return weight * motion(nodal, sized) / 2
 
     def buckling_energy(
-        self, dimensions: Slots, u: Flat, element: Element, amounts: Array, order: int
+        self, dimensions: Slots, u: Freedoms, element: Element, amounts: Array, order: int
     ) -> Scalar:
         """Minus the energy of those `amounts` in the geometric stiffness of its forces at `u`."""
-        (size, sized), (outer, inner) = (
-            self.sized(dimensions, element),
-            jnp.split(amounts, [len(u)]),
-        )
+        size, sized = self.sized(dimensions, element)
+        outer, inner = jnp.split(amounts, [len(u)])
         nodal, loaded = self.nodal(outer, element, imposed=False), self.nodal(u, element)
         return -self.kind.leverage(size, nodal, inner, sized, order, loaded)
 
     def mode_matrix(
-        self, dimensions: Slots, u: Flat, element: Element, vibrating: bool, order: int
+        self, dimensions: Slots, u: Freedoms, element: Element, vibrating: bool, order: int
     ) -> Matrix:
         """Its mass, or else minus its geometric stiffness, with its interior shapes last."""
         energy = Formulation.kinetic_energy if vibrating else Formulation.buckling_energy

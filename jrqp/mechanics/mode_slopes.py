@@ -13,7 +13,7 @@ from jrqp.elements.base import with_fields
 from jrqp.linalg.parts import gather, scatter
 from jrqp.linalg.pencil import Pencil
 from jrqp.mechanics.assembly import Assembly
-from jrqp.mechanics.formulation import Flat, Formulation, Slots
+from jrqp.mechanics.formulation import Formulation, Freedoms, Slots
 from jrqp.mechanics.modes import Eigenproblem
 from jrqp.sqp.functions import Point
 
@@ -24,7 +24,7 @@ Pair = Float[Array, "2 modes rows"]
 def _products(
     formulation: Formulation,
     dimensions: Slots,
-    u: Flat,
+    u: Freedoms,
     element: Element,
     shapes: Pair,
     vibrating: bool,
@@ -42,7 +42,7 @@ def _products(
 
 
 def _of_varying(
-    formulation: Formulation, dimensions: Slots, u: Flat, *others: PyTree
+    formulation: Formulation, dimensions: Slots, u: Freedoms, *others: PyTree
 ) -> tuple[Callable, Array]:
     """`_products` as a function of what it depends on, and that: the dimensions, and for buckling then u."""
     if others[-2]:
@@ -62,7 +62,7 @@ def _product_slopes(*given: PyTree) -> Float[Array, "2 modes rows varying"]:
 def _product_hessian(
     formulation: Formulation,
     dimensions: Slots,
-    u: Flat,
+    u: Freedoms,
     element: Element,
     weights: Pair,
     *others: PyTree,
@@ -92,21 +92,17 @@ class ModeSlopes:
     """The slopes of the products of one eigenproblem at `x`."""
 
     def __init__(self, assembly: Assembly, problem: Eigenproblem, x: Point) -> None:
-        self.assembly, self.readings, self.problem, self.x = (
-            assembly,
-            assembly.readings,
-            problem,
-            x,
-        )
+        self.assembly = assembly
+        self.readings = assembly.readings
+        self.problem = problem
+        self.x = x
         self.u = x.u.reshape(assembly.u_shape)
 
     def _each(self, function: Callable, block: int, *pairs: Array, **options: Any) -> Array:
         part, problem = self.assembly.blocks[block], self.problem
         u, loads = problem.state_of(part, self.u)
-        element, asked = (
-            with_fields(part.element, **loads),
-            (problem.vibrating, problem.order_of(part)),
-        )
+        element = with_fields(part.element, **loads)
+        asked = (problem.vibrating, problem.order_of(part))
         found = part.each(
             function,
             part.dimensions(self.x.a),
@@ -144,10 +140,8 @@ class ModeSlopes:
         self, blocks: list[BlockModes], size: int, change: Point
     ) -> Float[Array, "2 size modes"]:
         """How KΦ and BΦ change with the point."""
-        moved, total = (
-            self.readings.changes(change),
-            jnp.zeros((size, *blocks[0].shapes.shape[1:3])),
-        )
+        moved = self.readings.changes(change)
+        total = jnp.zeros((size, *blocks[0].shapes.shape[1:3]))
         for rows, places, _, slopes in blocks:
             total = scatter(total, rows, jnp.einsum("epmrv,ev->erpm", slopes, take(moved, places)))
         return self._collected(total).swapaxes(0, 1)

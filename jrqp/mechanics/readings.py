@@ -20,11 +20,9 @@ class Readings:
     """The layout of that vector for one structure."""
 
     def __init__(self, structure: Structure) -> None:
-        self.sizing, self.u_shape, self.mix = (
-            structure.sizing,
-            structure.u_shape,
-            Loading(structure).mix,
-        )
+        self.sizing = structure.sizing
+        self.u_shape = structure.u_shape
+        self.mix = Loading(structure).mix
         fixed = structure.numbers.dimensions
         self.fixed = jnp.zeros(1) if fixed is None else jnp.pad(fixed, (0, 1))
         self.first_displacement = self.sizing + len(self.fixed)

@@ -185,10 +185,8 @@ def _wire(topology: Topology, counts: Counts) -> Wiring:
     for element, share in topology.runs:
         runs[element] = share
     for place, block in enumerate(topology.blocks):
-        axis, moved = (
-            f"block {place}",
-            moved_elements(topology, block) if topology.shapes else np.zeros(0),
-        )
+        axis = f"block {place}"
+        moved = moved_elements(topology, block) if topology.shapes else np.zeros(0)
         order[block.elements] = sum(len(b.elements) for b in blocks) + np.arange(len(block.nodes))
         used[block.groups] = True
         released, patches = topology.released[block.elements], _patches(topology, block)

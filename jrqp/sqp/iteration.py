@@ -194,11 +194,9 @@ def _assess(nlp: NLP, state: State) -> _Assessment:
 
 
 def _status(state: State, assessed: _Assessment) -> Int[Array, ""]:
-    tol, restoring, feasible = (
-        state._options.tolerance,
-        state._memory.restoring,
-        assessed.verdict.feasible,
-    )
+    tol = state._options.tolerance
+    restoring = state._memory.restoring
+    feasible = assessed.verdict.feasible
     stationary = assessed.sound & (assessed.verdict.kkt <= tol)
     stuck = state.pi > step_control.LARGEST_PI
     no_way_back = (state.iterations == 0) | stuck

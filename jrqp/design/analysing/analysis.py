@@ -21,8 +21,8 @@ from jrqp.elements.beam import BEAM
 from jrqp.elements.shell import SHELL
 from jrqp.errors import ModelError, note
 from jrqp.limits.buckling import BucklingLimits
-from jrqp.limits.by_element import StrengthLimits
 from jrqp.limits.rows import limit_families
+from jrqp.limits.strength import StrengthLimits
 from jrqp.mechanics.assembly import Assembly, ByNode
 from jrqp.mechanics.counts import counts_for
 from jrqp.mechanics.diagrams import (

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jrqp.arrays import take, worst
-from jrqp.limits.by_element import StrengthLimits
+from jrqp.limits.strength import StrengthLimits
 from jrqp.mechanics.assembly import Assembly
 from jrqp.precision import epsilon
 from jrqp.sqp.functions import Point

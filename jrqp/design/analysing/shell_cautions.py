@@ -52,10 +52,8 @@ def _missed_stress(
     model: Model, block: Block, analysis: Analysis
 ) -> tuple[float, int, float, bool]:
     """The most that a corner's stress is over its limit, the element, that stress, and if it is a triangle."""
-    at, triangles = (
-        np.ix_(np.array(topology_of(model).strength), block.elements),
-        block.nodes.shape[1] == 3,
-    )
+    at = np.ix_(np.array(topology_of(model).strength), block.elements)
+    triangles = block.nodes.shape[1] == 3
     corners = analysis.corner_stresses[at]
     if triangles:
         corners = corners + _jumps(model, block, analysis, analysis.shell_forces[at][..., :3])
@@ -93,11 +91,9 @@ def _to_a_half_wave(
     model: Model, block: Block, analysis: Analysis, limit: str
 ) -> tuple[float, int]:
     """The fewest elements to the half wave of a flat plate at this limit, and the element."""
-    topology, groups, thicknesses = (
-        topology_of(model),
-        block.groups,
-        _thicknesses(model, block, analysis),
-    )
+    topology = topology_of(model)
+    groups = block.groups
+    thicknesses = _thicknesses(model, block, analysis)
     factors = 1 if model.inertia_factor is None else model.inertia_factor[groups]
     rigidities = (
         factors * model.modulus[groups] * thicknesses**3 / (12 * (1 - model.poisson[groups] ** 2))

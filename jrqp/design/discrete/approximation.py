@@ -19,13 +19,13 @@ from jrqp.compiling.program import Static, compiled
 from jrqp.design.solving.problem import Task
 from jrqp.elements import Element
 from jrqp.elements.base import with_fields
-from jrqp.limits.by_element import StrengthLimits
 from jrqp.limits.code import clause_ratios
 from jrqp.limits.spectral import SpectralLimits
+from jrqp.limits.strength import StrengthLimits
 from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.block import ElementBlock
 from jrqp.mechanics.demands import forces_of, largest, own_length
-from jrqp.mechanics.formulation import Flat, Formulation, Slots
+from jrqp.mechanics.formulation import Formulation, Freedoms, Slots
 from jrqp.mechanics.structure import Structure
 from jrqp.precision import tiny
 from jrqp.sections.profiles import PROPERTIES
@@ -89,7 +89,7 @@ def _rating(structure: Structure, section: Section, element: Element, forces: Fo
     return maximum(jnp.concatenate([*map(jnp.ravel, ratios)]))
 
 
-def _demands(formulation: Formulation, dimensions: Slots, flat: Flat, bare: Element) -> Forces:
+def _demands(formulation: Formulation, dimensions: Slots, flat: Freedoms, bare: Element) -> Forces:
     return largest(
         forces_of(*formulation.arguments(dimensions, flat, bare), formulation.kind.rotations)
     )

@@ -91,10 +91,8 @@ class Options:
             *self.sizing.variables[places, :SLOTS],
             *([v] + [-1] * (SLOTS - 1) for v in singles),
         ]
-        longest, table_of = (
-            max(map(len, lists)),
-            np.full(len(self.model.groups), len(places), np.int32),
-        )
+        longest = max(map(len, lists))
+        table_of = np.full(len(self.model.groups), len(places), np.int32)
         table_of[places] = np.arange(len(places))
 
         def stacked(arrays: list[np.ndarray]) -> np.ndarray:

@@ -110,11 +110,9 @@ class Job:
 
     def prepare(self, lane: Lane, solves: int = 1) -> None:
         """Have both programs compiled side by side, as well as that many solves repay."""
-        seconds, setup, in_stages = (
-            solves * seconds_to_solve(self.counts),
-            self.exact.setup,
-            self.exact.bends,
-        )
+        seconds = solves * seconds_to_solve(self.counts)
+        setup = self.exact.setup
+        in_stages = self.exact.bends
         repays = seconds > (LONG_SECONDS if in_stages else HEAVY_SECONDS * (1 + 2 * (solves > 1)))
         optimised = repays and not in_stages
         # The larger goes first, so that XLA works on it while the other is traced.

@@ -82,11 +82,9 @@ def search(
 ) -> Design:
     """`optimize`, with no warnings on the design yet."""
     check_optimizable(model)
-    warm, objective, limits = (
-        read_warm_start(model, warm_start),
-        settings.objective,
-        settings.limits,
-    )
+    warm = read_warm_start(model, warm_start)
+    objective = settings.objective
+    limits = settings.limits
     if is_discrete(model):
         # On demand, like `traced`: imports take time.
         from jrqp.design.discrete.catalog import search_catalog

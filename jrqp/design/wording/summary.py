@@ -54,10 +54,8 @@ def governing(design: Design) -> list[Governing]:
         for rule, rows in rules.items()
     ]
     if design.gap is None and not open_groups(model):
-        labels, values = (
-            design._outline.variable_names(),
-            np.concatenate([design.sizes, design.dimensions]),
-        )
+        labels = design._outline.variable_names()
+        values = np.concatenate([design.sizes, design.dimensions])
         values = np.append(
             values if model.sizing is None else values[model.sizing.sources], design.shape
         )

@@ -206,11 +206,9 @@ class Bent:
 
     def columns(self, order: int) -> Expansion:
         """In second order, how each plane responds to the turns of its ends and to its loads."""
-        numbers, released, middles = (
-            self._column_numbers(),
-            self.element._released,
-            (self.edges[1:] + self.edges[:-1]) / 2,
-        )
+        numbers = self._column_numbers()
+        released = self.element._released
+        middles = (self.edges[1:] + self.edges[:-1]) / 2
         shears = Along._make([np.zeros((0, len(middles)), float_type())] * 2)
         if self.loads is not None:
             shears = Along(self.patches.shear(middles), self.patches.density(middles))
@@ -238,11 +236,9 @@ class Bent:
     @cached_property
     def column(self) -> Column:
         """In second order, each plane as it is."""
-        numbers, columns, amounts = (
-            self._column_numbers(),
-            self.element._columns,
-            self.deformation.turns,
-        )
+        numbers = self._column_numbers()
+        columns = self.element._columns
+        amounts = self.deformation.turns
         if self.loads is not None:
             amounts = jnp.hstack([amounts, self.pushes * (self.length * self.compliance)[:, None]])
 

@@ -213,10 +213,8 @@ def _with_hinges(
     """With the turns at which released ends carry no moment; and whether those ends resist turning further."""
     (a, b), (c, d) = jnp.where(released[:, None], ends[:2], np.eye(2, dtype=float_type()))
     fixed = jnp.pad(ends[3:], ((2, 0), (0, 0)))
-    (first, second), determinant = (
-        jnp.where(released[None], -fixed, amounts[:, :2]).T,
-        a * d - b * c,
-    )
+    first, second = jnp.where(released[None], -fixed, amounts[:, :2]).T
+    determinant = a * d - b * c
     turns = jnp.stack([d * first - b * second, a * second - c * first], axis=1) / determinant
     return jnp.hstack([turns, amounts[:, 2:]]), (a > 0) & (determinant > 0)
 

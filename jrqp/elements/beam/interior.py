@@ -132,10 +132,8 @@ def lumped_motion(u: Nodal, element: Element) -> Scalar:
 def _squares(area: Scalar, u: Nodal, amounts: Amounts, element: Element, order: int) -> Scalar:
     """The mean along the beam of the integral of displacement² over its section."""
     (length, along), curves = element.geometry, _curves(order, float_type())
-    axes, rest = (
-        len(along),
-        amounts[count(element, order, False, element._section.Ay is not None) :],
-    )
+    axes = len(along)
+    rest = amounts[count(element, order, False, element._section.Ay is not None) :]
 
     def linear(ends: Array) -> Array:
         return ends[..., :1] * (1 - curves.points)[None] + ends[..., 1:] * curves.points[None]

@@ -87,11 +87,9 @@ def shear_stress(area: Scalar, u: Nodal, element: Element) -> Float[Array, "poin
     forces = beam.shear(beam.stations(2).ravel())
     if len(forces) == 1:
         return forces[0] / section.Qy
-    first, second, twisting = (
-        forces[0] / section.Qy,
-        forces[1] / section.Qz,
-        beam.torque() / section.St,
-    )
+    first = forces[0] / section.Qy
+    second = forces[1] / section.Qz
+    twisting = beam.torque() / section.St
     shears = [first + second, first - second]
     if section.circular is not None:
         whole = _length(jnp.stack([first, second]), ROUNDING * twisting)

@@ -169,11 +169,9 @@ def leverage(
     thickness: Scalar, u: Nodal, _: Array, element: Element, order: int, loaded: Nodal
 ) -> Scalar:
     """The work of the membrane forces of the displacements `loaded`, and of a pressure that turns with it."""
-    facet, shell, shapes = (
-        element.geometry,
-        Strained(thickness, u, element),
-        shapes_at_points(len(u)),
-    )
+    facet = element.geometry
+    shell = Strained(thickness, u, element)
+    shapes = shapes_at_points(len(u))
     moves, turns = (part @ facet.axes.T for part in jnp.split(_of_middle(u, element), 2, axis=1))
     slopes = gradient(facet.gradients, moves)
     # The slope of the plate's own deflection, which sees buckling between its nodes too.
