@@ -28,7 +28,7 @@ class Status(IntEnum):
         """What to do about it, in the present precision."""
         from jrqp.precision import TOO_COARSE, is_coarse  # which imports JAX
 
-        rounding_may_be_why = self not in (Status.CONVERGED, Status.INFEASIBLE, Status.RUNNING)
+        rounding_may_be_why = self not in (Status.CONVERGED, Status.RUNNING)
         return _ADVICE[self] + f" {TOO_COARSE}" * (rounding_may_be_why and is_coarse())
 
 

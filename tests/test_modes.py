@@ -19,6 +19,7 @@ from jrqp.linalg.parts import Parts
 from jrqp.linalg.pencil import Pencil
 from jrqp.linalg.shifted import Shifted
 from jrqp.mechanics.assembly import Assembly
+from jrqp.mechanics.modes import Eigenproblem
 from jrqp.mechanics.structure import Structure
 from tests.helpers import ROOT, command, load_quietly
 from tests.mixed_models import mixed_model

@@ -15,9 +15,8 @@ def test_lanes_and_their_slopes_are_those_of_direct_solves(name):
     model = jrqp.load(name)
 
     def weight(factor):
-        return jrqp.optimize(
-            model.replace(modulus=factor * model.modulus, tension=factor * model.tension)
-        ).weight
+        stronger = {n: factor * getattr(model, n) for n in ("modulus", "tension", "compression")}
+        return jrqp.optimize(model.replace(**stronger)).weight
 
     factors, step = np.array([1.0, 1.1]), 1e-4
     weights, slopes = jax.jit(jax.vmap(jax.value_and_grad(weight)))(factors)
