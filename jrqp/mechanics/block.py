@@ -126,6 +126,9 @@ class ElementBlock:
             else:
                 shape = (len(leaf), len(wiring.nodes), *leaf.shape[1:])
                 loads[key.element] = jnp.broadcast_to(leaf[:, None], shape)
+        # Without heat it is not read, and would only keep other models from sharing the code.
+        if self.formulation.is_native and "temperature" not in loads:
+            numbers.pop("expansion", None)
         return numbers, loads
 
     def _patches(self, patches: tuple[np.ndarray, ...], lengths: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, PyTree
 from jrqp.compiling.graph import simplified
 from jrqp.elements.base import Element, MemberType, NativeType, Nodal, Scalar, with_fields
 from jrqp.elements.beam.bending import Bent
-from jrqp.elements.beam.expansion import Expansion
+from jrqp.elements.beam.taylor import Taylor
 from jrqp.mechanics.codes import ReadCode
 from jrqp.mechanics.kinds import BuiltIn, Own
 from jrqp.mechanics.loading import leaning
@@ -204,7 +204,7 @@ class Formulation:
         gradient: tuple[Slots, Freedoms] = pull_back(mu)
         return gradient
 
-    def columns(self, dimensions: Slots, u: Freedoms, element: Element, order: int) -> Expansion:
+    def columns(self, dimensions: Slots, u: Freedoms, element: Element, order: int) -> Taylor:
         """In second order: how a beam responds near its axial force, with derivatives up to that order."""
         return Bent(*self.arguments(dimensions, u, element)).columns(order)
 

@@ -21,8 +21,8 @@ from jrqp.elements.beam.column import (
     moment_and_deflection,
     unit_responses,
 )
-from jrqp.elements.beam.expansion import Expansion
 from jrqp.elements.beam.span import Patches, chebyshev
+from jrqp.elements.beam.taylor import Taylor
 from jrqp.precision import float_type, reciprocal
 from jrqp.sections.outlined import Outlined
 
@@ -204,7 +204,7 @@ class Bent:
             numbers["give"] = self.give * self.bending / self.length**2
         return numbers
 
-    def columns(self, order: int) -> Expansion:
+    def columns(self, order: int) -> Taylor:
         """In second order, how each plane responds to the turns of its ends and to its loads."""
         numbers = self._column_numbers()
         released = self.element._released
@@ -226,9 +226,7 @@ class Bent:
             tension = Along(own["tension"] - middle, -slope)
             return unit_responses(self.edges, tension, shears, own.get("give", 0), released)
 
-        return jax.vmap(
-            lambda released, few: Expansion.of(partial(responses, released), few, order)
-        )(
+        return jax.vmap(lambda released, few: Taylor.of(partial(responses, released), few, order))(
             None if released is None else released[: len(self.bending)],
             jnp.stack([*numbers.values()], axis=1),
         )
@@ -242,8 +240,8 @@ class Bent:
         if self.loads is not None:
             amounts = jnp.hstack([amounts, self.pushes * (self.length * self.compliance)[:, None]])
 
-        def of_plane(expansion: Expansion, few: Array, amounts: Array, give: Array) -> Column:
-            return expansion(few).column(amounts, give)
+        def of_plane(taylor: Taylor, few: Array, amounts: Array, give: Array) -> Column:
+            return taylor(few).column(amounts, give)
 
         give = numbers.get("give", jnp.zeros(len(amounts)))
         return jax.vmap(of_plane)(

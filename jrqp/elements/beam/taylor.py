@@ -16,7 +16,7 @@ from jrqp.arrays import unrolled_sum
 Few = Float[Array, "few"]
 
 
-class Expansion(NamedTuple):
+class Taylor(NamedTuple):
     """The point, the value and any derivatives there; and whether the function holds there."""
 
     at: Few
@@ -26,7 +26,7 @@ class Expansion(NamedTuple):
     @classmethod
     def of(
         cls, function: Callable[[Few], tuple[PyTree, Bool[Array, ""]]], at: Few, order: int
-    ) -> "Expansion":
+    ) -> "Taylor":
         """With derivatives up to that order."""
 
         def terms(at: Few, order: int) -> tuple[tuple[PyTree, ...], Array]:
