@@ -10,12 +10,14 @@ import jrqp
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["shed", "wingbox"])
-def test_lanes_and_their_slopes_are_those_of_direct_solves(name):
+@pytest.mark.parametrize(
+    ("name", "leaves"), [("shed", "modulus tension compression"), ("wingbox", "modulus tension")]
+)
+def test_lanes_and_their_slopes_are_those_of_direct_solves(name, leaves):
     model = jrqp.load(name)
 
     def weight(factor):
-        stronger = {n: factor * getattr(model, n) for n in ("modulus", "tension", "compression")}
+        stronger = {n: factor * getattr(model, n) for n in leaves.split()}
         return jrqp.optimize(model.replace(**stronger)).weight
 
     factors, step = np.array([1.0, 1.1]), 1e-4
