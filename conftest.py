@@ -2,6 +2,7 @@
 
 import gc
 import os
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import settings
 
 import jrqp
+from jrqp.call_stack import with_room
 from jrqp.compiling import executable
 
 # The tests are nearly all compilation, so they ask XLA for the least of it.
@@ -28,6 +30,11 @@ jax.config.update("jax_num_cpu_devices", 2)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_call(item):
+    item.runtest = partial(with_room, item.runtest)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -12,10 +12,12 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from jrqp.auditing.findings import Audit, Finding
-    from jrqp.design.analysing.analysis import Analysis, analyze
+    from jrqp.design.analysing.analysis import analyze
     from jrqp.design.analysing.audit import audit, audit_batch
+    from jrqp.design.analysing.result import Analysis
     from jrqp.design.batches.batch import optimize_batch
     from jrqp.design.batches.many import optimize_many
+    from jrqp.design.discrete.savings import fewer_sections
     from jrqp.design.result import Design, Optima
     from jrqp.design.solving.optimize import optimize
     from jrqp.design.solving.problem import as_problem
@@ -39,9 +41,9 @@ if TYPE_CHECKING:
 __all__ = [
     "Analysis", "Audit", "AuditWarning", "Design", "Element", "ElementType", "Finding", "History",
     "Linearization", "Model", "ModelError", "ModelWarning", "Optima", "Problem", "QPSolution", "Response",
-    "Section", "Solution", "State", "Status", "Tuning", "analyze", "as_problem", "audit", "audit_batch", "init",
-    "linearize", "load", "minimize", "optimize", "optimize_batch", "optimize_many", "plot", "save",
-    "save_results", "solve_qp", "step", "tune",
+    "Section", "Solution", "State", "Status", "Tuning", "analyze", "as_problem", "audit", "audit_batch",
+    "fewer_sections", "init", "linearize", "load", "minimize", "optimize", "optimize_batch", "optimize_many",
+    "plot", "save", "save_results", "solve_qp", "step", "tune",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `jrqp --help` does not wait for JAX.
@@ -49,6 +51,7 @@ _HOMES = {
     "design.batches.batch": ("optimize_batch",),
     "design.solving.optimize": ("optimize",),
     "design.batches.many": ("optimize_many",),
+    "design.discrete.savings": ("fewer_sections",),
     "design.tune": ("Tuning", "tune"),
     "design.result": ("Design", "Optima"),
     "auditing.findings": ("Audit", "Finding"),
@@ -65,7 +68,8 @@ _HOMES = {
     "sqp.solution": ("History", "Solution"),
     "sqp.state": ("State",),
     "status": ("Status",),
-    "design.analysing.analysis": ("Analysis", "analyze"),
+    "design.analysing.analysis": ("analyze",),
+    "design.analysing.result": ("Analysis",),
     "elements": ("Element", "ElementType"),
     "model.model": ("Model",),
     "design.solving.problem": ("as_problem",),

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, PyTree
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from jrqp.precision import as_float, float_type
 
@@ -19,6 +19,8 @@ Same = TypeVar("Same", bound=Either)
 
 # Products with up to this many rows or load cases are written out one by one.
 FEW_ROWS = 4
+# XLA folds constant indices up to this many quickly.
+LARGEST_FOLDED = 2000
 
 
 def namespace(*trees: PyTree) -> Any:
@@ -142,3 +144,10 @@ def maximum(values: Array, axis: int | None = None) -> Array:
     return jnp.sum(
         jnp.where(lax.broadcasted_iota(place.dtype, values.shape, axis) == place, values, 0), axis
     )
+
+
+def index_array(indices: ArrayLike) -> Int[Array, "..."]:
+    """Indices for JAX. Large constant ones are hidden from XLA, whose constant folding is slow."""
+    array = jnp.asarray(indices, jnp.int32)
+    large = isinstance(indices, np.ndarray) and indices.size > LARGEST_FOLDED
+    return lax.optimization_barrier(array) if large else array

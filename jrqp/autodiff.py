@@ -52,6 +52,12 @@ def is_affine(function: Callable[..., PyTree], *example: PyTree) -> bool:
     return True
 
 
+def pulled_back(function: Callable[..., Array], at: tuple, weights: Array) -> tuple:
+    """The gradient of a weighted sum of a function's values. It is traced sooner than by `jax.vjp`."""
+    transposed = jax.linear_transpose(lambda *changes: jax.jvp(function, at, changes)[1], *at)
+    return tuple(transposed(weights))
+
+
 def jvp_of_perturbed(function: Callable[[T], PyTree], primal: T, tangent: T) -> PyTree:
     """The tangent of `function`, doing no work for leaves whose tangent is a symbolic zero."""
     leaves, structure = jax.tree.flatten(primal)

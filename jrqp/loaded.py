@@ -18,7 +18,7 @@ from typing import Any
 
 # These only read, write and keep things. None of their code is traced into a program.
 _UNTRACED = (
-    "cli", "formats", "gallery", "report", "sweep", "garbage", "loaded", "__main__",
+    "cli", "formats", "gallery", "report", "sweep", "garbage", "call_stack", "loaded", "__main__",
     "compiling.code", "compiling.executable", "compiling.store", "design.batches.plans",
 )  # fmt: skip
 _CACHED: Any = type(cache(len))

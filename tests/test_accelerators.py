@@ -115,6 +115,7 @@ def test_chunks_shrink_when_the_device_runs_out(monkeypatch):
     assert widths == [8, 4] and designs.converged.all()
 
 
+@pytest.mark.slow
 def test_the_gradient_of_a_batch_needs_no_option_for_all_cores(monkeypatch):
     model = jrqp.load("truss10-stress")
     forces, one = (

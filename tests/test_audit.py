@@ -250,7 +250,9 @@ def test_the_judge_of_the_benchmark_knows_euler_prandtl_and_two_bars():
     )
 
 
-@pytest.mark.parametrize("seeds", [range(0, 40, 4), pytest.param(range(1, 24, 4), marks=SLOW)])
+@pytest.mark.parametrize(
+    "seeds", [[4, 20, 24, 36], pytest.param([0, 8, 12, 16, 28, 32, *range(1, 24, 4)], marks=SLOW)]
+)
 def test_random_optima_are_warned_of_if_and_only_if_they_fail(seeds):
     trials = [found for found in map(audits.trial, seeds) if found is not None]
     assert {found.fails for found in trials} == {True, False}

@@ -116,6 +116,7 @@ def test_a_failed_lane_has_a_nan_derivative_and_spares_the_others(model, name):
 
 @pytest.mark.newest
 @pytest.mark.parametrize("plan", ["loop", "vmap"])
+@pytest.mark.slow
 def test_masking_failed_lanes_leaves_a_finite_gradient(model, plan):
     forces = model.forces[None] * jnp.array([1.0, 100.0, 2.0, jnp.nan, 1.0])[:, None, None, None]
 

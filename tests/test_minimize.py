@@ -76,6 +76,7 @@ def reactors(volumes, left, rate):
 REACTORS = Problem(lambda a, u, p: a.sum(), reactors, lambda a, u, p: u[-1] - 0.1, lower=0)
 
 
+@pytest.mark.slow
 def test_nonlinear_unsymmetric_equations_with_closed_form_derivatives():
     def total(rate):
         solution = jrqp.minimize(REACTORS, jnp.ones(2), jnp.ones(2), rate)

@@ -13,7 +13,7 @@ import jrqp
 from benchmarks.variants import vibrating_variant
 from jrqp import ModelWarning, Status
 from jrqp.design.solving.conclusion import worst_limit
-from jrqp.linalg import eigensolver
+from jrqp.linalg import eigensolver, lobpcg
 from jrqp.linalg.assembled import Assembled
 from jrqp.linalg.parts import Parts
 from jrqp.linalg.pencil import Pencil
@@ -74,7 +74,7 @@ def test_values_that_skip_a_mode_are_not_proven(tension):
 
 
 def test_an_iteration_that_is_cut_short_gives_no_answer(monkeypatch):
-    monkeypatch.setattr(eigensolver, "MOST_SWEEPS", 2)
+    monkeypatch.setattr(lobpcg, "MOST_SWEEPS", 2)
     assert np.isnan(
         jax.jit(lambda: eigensolver.lowest_modes(random_pencil(2, 0), 3))().values
     ).all()

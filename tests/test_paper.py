@@ -43,6 +43,7 @@ def test_bfgs_reaches_the_weights_in_45_steps():
     assert sum(steps_to_reach(name, "bfgs") for name in PAPER) <= 45
 
 
+@pytest.mark.slow
 def test_the_example_prints_the_tables(capsys):
     main()
     printed = capsys.readouterr().out

@@ -115,6 +115,7 @@ def test_a_truss_in_a_browser(hostile, tmp_path, opened):
     assert "at most 25 N/mm²" in every_view(page)["Stress"]
 
 
+@pytest.mark.slow
 def test_a_steel_frame_in_a_browser(tmp_path, opened):
     command("analyze", "steel3", "--report", tmp_path / "page.html")
     page = opened(tmp_path / "page.html")
@@ -131,6 +132,7 @@ def test_a_steel_frame_in_a_browser(tmp_path, opened):
     assert page.inner_text("#caption") != first
 
 
+@pytest.mark.slow
 def test_a_shell_in_a_browser_and_for_paraview(tmp_path, opened):
     deck, page = SAMPLES / "panel.bdf", tmp_path / "page.html"
     run = command(

@@ -60,6 +60,7 @@ def test_an_i_beam_in_one_element_agrees_with_timoshenkos_tables(loads, held, ta
         )
 
 
+@pytest.mark.slow
 def test_an_unequal_i_is_stronger_with_its_wide_flange_in_compression():
     depth, narrow, wide, web, thick, length = 0.5, 0.1, 0.2, 0.012, 0.016, 8
     section = {"shape": "nastran i"} | dict(
@@ -85,6 +86,7 @@ def test_an_unequal_i_is_stronger_with_its_wide_flange_in_compression():
 
 
 @pytest.mark.parametrize("kind", ["beam", "bar"])
+@pytest.mark.slow
 def test_a_tee_strut_bends_and_twists_at_once(kind):
     width, depth, thick, length = 0.15, 0.15, 0.012, 2.5
     section = {"shape": "nastran t", "d1": width, "d2": depth, "d3": thick, "d4": thick}
@@ -143,6 +145,7 @@ def test_a_portal_of_i_sections_agrees_with_a_mesh_of_shells():
 
 
 @pytest.mark.parametrize("releases", [None, [[], ["mz"]], [["my"], []], [[], ["t"]]])
+@pytest.mark.slow
 def test_twisting_is_the_same_in_one_element_and_in_many_and_in_bands(releases):
     factors = []
     for pieces, banded in ((1, False), (5, True)):
@@ -159,6 +162,7 @@ def test_twisting_is_the_same_in_one_element_and_in_many_and_in_bands(releases):
 
 @pytest.mark.parametrize("height", [0.2, -0.2])
 @pytest.mark.parametrize("banded", [False, True])
+@pytest.mark.slow
 def test_a_load_on_a_rigid_arm_acts_as_on_a_stiff_beam(height, banded):
     def with_arm(**parts):
         document = span(6, I_BEAM, {"forces": {"top": [0, 0, -UNIT]}}, pieces=2)
@@ -262,8 +266,11 @@ def bracket(group):
     "group",
     [
         {"section": {"shape": "round", "d": {"min": 0.003, "max": 0.3}}},
-        {"min": 1e-5, "buckling": pi / 4},
-        {"min": 1e-5, "section": {"inertia": [1 / (4 * pi), 2], "modulus": [1, 1.5]}},
+        pytest.param({"min": 1e-5, "buckling": pi / 4}, marks=pytest.mark.slow),
+        pytest.param(
+            {"min": 1e-5, "section": {"inertia": [1 / (4 * pi), 2], "modulus": [1, 1.5]}},
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_a_round_strut_is_sized_for_eulers_load_times_the_factor(group):

@@ -96,6 +96,7 @@ def test_a_graph_has_each_operation_once_and_none_that_is_dead():
     assert names.count("select_n") == 2  # the two zeros differ
 
 
+@pytest.mark.slow
 def test_another_building_compiles_no_element_again(monkeypatch):
     jrqp.optimize(jrqp.load("welded3"))
     # From here on, all that it has is in the store.

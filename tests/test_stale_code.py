@@ -40,6 +40,17 @@ def test_a_patched_element_neither_takes_nor_leaves_stored_code():
         assert jrqp.optimize(model).weight == pytest.approx(1593.18, abs=0.01)
 
 
+def test_optimize_many_sees_a_patched_element():
+    def weight():
+        return jrqp.optimize_many([jrqp.load("truss10-stress")], audit=False)[0].weight
+
+    bar = BUILT_IN["bar"]
+    experiment = dataclasses.replace(bar, stress=lambda *given: 0.5 * bar.stress(*given))
+    assert weight() == pytest.approx(1593.18, abs=0.01)
+    with mock.patch.dict(BUILT_IN, bar=experiment):
+        assert weight() == pytest.approx(801.18, abs=0.01)
+
+
 PATCHES = """
 import importlib, jrqp.elements.bar as bar, jrqp.mechanics.formulation as formulation
 from unittest import mock

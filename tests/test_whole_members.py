@@ -114,6 +114,7 @@ def assert_bends_like_the_mesh(case):
 
 
 @pytest.mark.parametrize("ends", ENDS)
+@pytest.mark.slow
 def test_second_order_where_the_axial_force_changes_along_the_member(ends):
     random = np.random.default_rng(1)
     for _ in range(12):

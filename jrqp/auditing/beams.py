@@ -16,6 +16,7 @@ from jrqp.auditing.beam_twisting import twisting_stiffness
 from jrqp.auditing.members import MemberPart
 from jrqp.auditing.parts import Loaded, Matrices, Stretching, Vectors, times
 from jrqp.auditing.subject import Subject
+from jrqp.codes import FOR_FRAMES
 from jrqp.elements.beam import BEAM
 from jrqp.model.bracing.result import TWIST, WEAK, Reason
 from jrqp.model.topology import FREE_TO_WARP
@@ -76,7 +77,7 @@ class Beams(MemberPart):
         ends = np.bincount(bracing.segments[self.elements, TWIST], assumed.any(axis=1))
         found |= (
             (ends[bracing.segments[self.elements, TWIST]] > 0)
-            & self.has_code("AISC360")
+            & self.has_code(*FOR_FRAMES)
             & self.in_space
         )
         return np.asarray(found | np.any([(x > 0) & (x < lengths.max(1)) for x in given], axis=0))

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float
 from jrqp.auditing.parts import Loaded, Part, Stretching, Vectors, times
 from jrqp.auditing.sections import sections_of
 from jrqp.auditing.subject import Subject
-from jrqp.codes import CODES
+from jrqp.codes import CODES, FOR_FRAMES
 from jrqp.elements.bar import BAR
 from jrqp.elements.base import ElementType
 from jrqp.mechanics.loading import STIFFNESS_LEFT
@@ -39,7 +39,8 @@ class MemberPart(Part):
 
     def stiffness_left(self, situation: int) -> float:
         """The share of E that the analysis used."""
-        return 1.0 if self.subject.topology.situations[situation].lean is None else STIFFNESS_LEFT
+        topology = self.subject.topology
+        return STIFFNESS_LEFT if topology.is_direct and topology.situations[situation].lean else 1.0
 
     def tensions(self, situation: int, moves: Vectors) -> Float[np.ndarray, "members 1"]:
         """The mean axial forces."""
@@ -56,8 +57,8 @@ class MemberPart(Part):
     def wall_usage(self, forces: Forces) -> Float[np.ndarray, "members"]:
         """These forces over those that buckle a wall of each."""
         section, thin, modulus, rigidity = self.sections
-        # That code counts what a slender wall carries after it has buckled.
-        if not (thin.walls or thin.ring) or (checked := self.has_code("AISC360")).all():
+        # Those codes count what a slender wall carries after it has buckled.
+        if not (thin.walls or thin.ring) or (checked := self.has_code(*FOR_FRAMES)).all():
             return np.zeros(len(self.elements))
         with np.errstate(all="ignore"):  # a bar with a plain size has no inertia
             usage = wall_usage(section, thin, forces, modulus, rigidity)

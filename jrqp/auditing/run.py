@@ -9,7 +9,13 @@ from jrqp.auditing.meshes import mesh_findings
 from jrqp.auditing.scope import scope_of
 from jrqp.auditing.shell_meshes import shell_findings
 from jrqp.auditing.stability import NotDefinite, stability_findings
-from jrqp.auditing.steel import chapter_c, collector_notes, combination_findings, slenderness_notes
+from jrqp.auditing.steel import (
+    code_stability,
+    collector_notes,
+    combination_findings,
+    slenderness_notes,
+    variety_findings,
+)
 from jrqp.auditing.stresses import stress_findings
 from jrqp.auditing.subject import Subject
 from jrqp.auditing.whole import Whole
@@ -29,14 +35,15 @@ def run_audit(subject: Subject) -> Audit:
     giving_way.sort(key=lambda finding: finding.figure)
     buckles = any(finding.kind in ("shell buckling", "panel buckling") for finding in giving_way)
     rest = *stress_findings(whole), *mesh_findings(whole), *shell_findings(whole, buckles)
-    stability = chapter_c(subject)
+    stability = code_stability(subject)
     of_steel = (
         *brace_findings(whole),
-        *(stability.findings if stability else ()),
+        *stability.findings,
         *combination_findings(subject),
+        *variety_findings(subject),
     )
     return Audit(
         (*giving_way, *of_steel, *rest),
-        scope_of(subject.model, besides, stability and stability.unchecked),
+        scope_of(subject.model, besides, stability.unchecked),
         (*slenderness_notes(whole), *collector_notes(whole)),
     )

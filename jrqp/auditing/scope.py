@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jrqp.codes import CODES
+from jrqp.codes import CODES, FOR_FRAMES
 from jrqp.elements import BUILT_IN
 from jrqp.errors import list_names
 from jrqp.model.bracing.result import TOP, TWIST, WAYS, WEAK, Reason
@@ -13,9 +13,26 @@ from jrqp.model.topology import Topology
 from jrqp.sections.walls import OUTLINES
 
 SOLID = ("round", "rectangle", "nastran rod", "nastran bar")
+_ANALYSES = {
+    "AISC360": ("direct", "AISC 360's Chapter C", "chapter C"),
+    "EN1993": ("EN1993", "EN 1993's 5.2 and 5.3", "sway"),
+}
 
 
-def scope_of(model: Model, besides: str = "", stability: str | None = None) -> tuple[str, ...]:
+def frame_codes(topology: Topology) -> list[str]:
+    """The built-in codes for frames that check anything in it."""
+    return [
+        name for name in FOR_FRAMES if CODES[name] in topology.codes.values() and topology.strength
+    ]
+
+
+def unmet_analyses(topology: Topology) -> list[tuple[str, str, str]]:
+    """For each of those whose method of analysis it does not use: that, the code's rules, and a kind of finding."""
+    asked = (_ANALYSES[name] for name in frame_codes(topology))
+    return [each for each in asked if each[0] != topology.setting("analysis.method")]
+
+
+def scope_of(model: Model, besides: str = "", stability: tuple[str, ...] = ()) -> tuple[str, ...]:
     """That line, with anything `besides` first; then what each design code leaves out, and the braces assumed.
 
     The audit may have more to say of the `stability` analysis that a code asks for.
@@ -30,11 +47,16 @@ def scope_of(model: Model, besides: str = "", stability: str | None = None) -> t
     if key not in topology.memo:
         topology.memo[key] = [*_unchecked(topology, slender, limited, braced)]
     items = [besides] * bool(besides) + topology.memo[key]
-    if CODES["AISC360"] in topology.codes.values() and topology.strength and not topology.is_direct:
-        items.append(stability or "the stability analysis of AISC 360's Chapter C")
+    items += stability or (
+        f"the stability analysis of {rules}" for _, rules, _ in unmet_analyses(topology)
+    )
+    if topology.setting("analysis.method") == "EN1993":
+        items.append(
+            "a sway that twists the building, and the bows of slender members in its sway by 5.3.2(6)"
+        )
     if "live" in topology.words["load_cases.{case}.kind"].values():
         items.append("live load on some bays alone")
-    items.append(f"connections{', imperfections' * (not topology.is_direct)} and fatigue")
+    items.append(f"connections{', imperfections' * (not topology.leans)} and fatigue")
     codes = (code.scope for code in topology.codes.values() if code.scope)
     return f"Not checked: {'; '.join(items)}.", *codes, *_assumed(model)
 

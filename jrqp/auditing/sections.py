@@ -21,6 +21,7 @@ from jrqp.mechanics.sections import (
     wanted_properties,
 )
 from jrqp.model.members import Members
+from jrqp.model.model import Model, topology_of
 from jrqp.sections.outlined import Outlined
 from jrqp.sections.section import Section
 from jrqp.sections.shapes import SHAPES
@@ -71,9 +72,10 @@ def _gives_shear(shape: ReadShape) -> bool:
     return not isinstance(shape, OwnShape) or {"Qy", "Qz", "St"} <= set(shape.gives)
 
 
-def _by_group(subject: Subject) -> tuple[Section, Thin, Bool[np.ndarray, "groups"]]:
-    """The sections of the groups that have shapes, and whether each gives its stress in shear."""
-    model, topology, sizing = subject.model, subject.topology, subject.topology.sizing
+def _arguments(model: Model, slots: Float[np.ndarray, "groups slots"]) -> tuple:
+    """Those of `_of_shapes`, padded."""
+    topology = topology_of(model)
+    sizing = topology.sizing
     assert sizing is not None
     numbers = {
         name: getattr(model, name)
@@ -87,11 +89,22 @@ def _by_group(subject: Subject) -> tuple[Section, Thin, Bool[np.ndarray, "groups
         _profile=None if sizing.profile is None else model.dimensions[sizing.profile],
         _flags={"on_shear_centre": 1.0 * topology.groups_with("beam.axis", "shear centre")},
     )
-    count, shapes = len(sizing.shape), read_shapes(model)
-    padded = np.minimum(np.arange(count + -count % GROUPS_AT_ONCE), count - 1)
-    found = _of_shapes(shapes, *jax.tree.map(lambda leaf: leaf[padded], (subject.slots, holders)))
-    section, thin = jax.tree.map(lambda leaf: np.asarray(leaf, float), found)
-    return section, thin, np.array([False, *map(_gives_shear, shapes)])[sizing.shape]
+    padded = np.minimum(np.arange(len(slots) + -len(slots) % GROUPS_AT_ONCE), len(slots) - 1)
+    return read_shapes(model), *jax.tree.map(lambda leaf: leaf[padded], (slots, holders))
+
+
+def prepare_sections(model: Model) -> None:
+    """Have the program for its sections compiled in the background, if it has shapes."""
+    if (sizing := topology_of(model).sizing) is not None:
+        _of_shapes.like(*_arguments(model, np.zeros(sizing.variables.shape))).prepare()
+
+
+def _by_group(subject: Subject) -> tuple[Section, Thin, Bool[np.ndarray, "groups"]]:
+    """The sections of the groups that have shapes, and whether each gives its stress in shear."""
+    shapes, *arrays = _arguments(subject.model, subject.slots)
+    section, thin = jax.tree.map(lambda leaf: np.asarray(leaf, float), _of_shapes(shapes, *arrays))
+    places = subject.topology.sizing.shape  # type: ignore[union-attr]
+    return section, thin, np.array([False, *map(_gives_shear, shapes)])[places]
 
 
 def _of_laws(subject: Subject, members: Members) -> Section:

@@ -1,4 +1,4 @@
-"""What AISC 360 asks of a model besides the checks of its members, and what an engineer would remark on."""
+"""What a steel code asks of a model besides the checks of its members, and what an engineer would remark on."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -8,13 +8,14 @@ import numpy as np
 
 from jrqp.auditing.findings import TOLERATED, Finding
 from jrqp.auditing.members import MemberPart
+from jrqp.auditing.scope import frame_codes, unmet_analyses
 from jrqp.auditing.subject import Subject
 from jrqp.auditing.whole import Whole
-from jrqp.codes import CODES
 from jrqp.elements.bar import BAR
 from jrqp.elements.beam import BEAM
 from jrqp.errors import list_names
 from jrqp.model.bracing.result import WEAK
+from jrqp.model.chosen import chosen_names, present_dimensions, section_caps
 from jrqp.model.model import Model, with_leaves
 from jrqp.model.notional import with_pushes
 from jrqp.model.upward import up_vector
@@ -25,63 +26,75 @@ MOST_SLENDER, MOST_SLENDER_TIE = 200, 300
 STRUT = 0.05
 
 
-class ChapterC(NamedTuple):
-    """For a model that is not analysed by the direct method: a part of its scope, and any finding."""
+class Stability(NamedTuple):
+    """For a model that is not analysed as its code asks: parts of its scope, and any findings."""
 
-    unchecked: str
+    unchecked: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
 
 
-def _is_lrfd(subject: Subject) -> bool:
-    return CODES["AISC360"] in subject.topology.codes.values() and bool(subject.topology.strength)
-
-
-def _direct(subject: Subject) -> Model:
-    """The direct analysis leaves no sway for an effective length factor to cover."""
+def _by_method(subject: Subject, method: str) -> Model:
+    """Such an analysis leaves no sway for an effective length factor to cover."""
     model, topology = subject.model, subject.topology
-    words: Any = {**topology.words, "analysis.method": {(): "direct"}}
-    leaves = {"_topology": dataclasses.replace(topology, words=words)}
+    words: Any = {**topology.words, "analysis.method": {(): method}}
+    leaves = {"_topology": dataclasses.replace(topology, words=words, pushed=())}
     if model.k is not None:
         leaves["k"] = np.where(np.arange(2) < topology.axes - 1, np.minimum(model.k, 1), model.k)
     model = with_leaves(model, leaves)
     return with_leaves(model, {"_topology": with_pushes(model, subject.coordinates, quiet=True)})
 
 
-def chapter_c(subject: Subject) -> ChapterC | None:
-    """With what the direct analysis gives, if it can be run."""
-    if not _is_lrfd(subject) or subject.topology.is_direct:
-        return None
-    unchecked = "the stability analysis of AISC 360's Chapter C"
-    if not {*subject.topology.kinds.values()} <= {BAR, BEAM}:
-        return ChapterC(f"{unchecked}, which is for bars and beams alone")
-    used = np.nan_to_num(subject.analyse(_direct(subject), 0).utilization, nan=np.inf)
-    figure, name = float(used.max()), subject.model.elements[used.argmax()]
-    outcome = f"{name!r} would use {figure:.1%} of its strength"
-    if not np.isfinite(figure):
-        outcome, name = "the structure would buckle", ""
-    found = ChapterC(f"{unchecked}, by whose direct method {outcome}")
-    if figure <= 1 + TOLERATED:
-        return found
-    message = (
-        f"this analysis does not meet AISC 360's Chapter C on stability, and by the direct one {outcome}; "
-        "analysis.method `direct` prevents that"
-    )
-    return found._replace(
-        findings=(Finding("chapter C", figure, name, "analysis.method", message),)
-    )
+def code_stability(subject: Subject) -> Stability:
+    """With what the analysis that each code asks for gives, if it can be run."""
+    found = Stability()
+    for method, rules, kind in unmet_analyses(subject.topology):
+        unchecked, findings = f"the stability analysis of {rules}", list[Finding]()
+        if not {*subject.topology.kinds.values()} <= {BAR, BEAM}:
+            unchecked += ", which is for bars and beams alone"
+        else:
+            used = np.nan_to_num(
+                subject.analyse(_by_method(subject, method), 0).utilization,
+                nan=np.inf,
+                posinf=np.inf,
+            )
+            figure, name = float(used.max()), subject.model.elements[used.argmax()]
+            outcome = f"{name!r} would use {figure:.1%} of its strength"
+            if not np.isfinite(figure):
+                outcome, name = "the structure would buckle", ""
+            unchecked += (
+                f", by whose {'direct method' if method == 'direct' else 'rules'} {outcome}"
+            )
+            message = (
+                f"this analysis does not meet {rules} on stability, and by the {method} one {outcome}; "
+                f"analysis.method `{method}` prevents that"
+            )
+            findings += [Finding(kind, figure, name, "analysis.method", message)] * (
+                figure > 1 + TOLERATED
+            )
+        found = Stability((*found.unchecked, unchecked), (*found.findings, *findings))
+    return found
 
 
 def combination_findings(subject: Subject) -> Iterator[Finding]:
-    """LRFD is for factored loads."""
-    if _is_lrfd(subject) and not subject.topology.length("combination"):
+    """Those codes are for factored loads."""
+    for code in () if subject.topology.length("combination") else frame_codes(subject.topology)[:1]:
         yield Finding(
             "combinations",
             1.0,
             "",
             "combine",
-            "AISC360 is for factored loads, but there is no combination, so each load case was checked alone "
+            f"{code} is for factored loads, but there is no combination, so each load case was checked alone "
             "and with a factor of 1; give each its `kind` and set `combine`, or give `combinations`",
         )
+
+
+def variety_findings(subject: Subject) -> Iterator[Finding]:
+    """Only a search keeps to the caps on different sections."""
+    for place, (groups, most) in enumerate(section_caps(subject.topology), 1):
+        names = chosen_names(subject.topology, present_dimensions(subject.model))
+        if (count := len({names[group] for group in groups})) > most:
+            message = f"there are {count} different sections where cap {place} allows {most}; `optimize` keeps to it"
+            yield Finding("sections", count, "", "limits.sections", message)
 
 
 def _slenderness(part: MemberPart) -> np.ndarray:
@@ -108,7 +121,7 @@ def slenderness_notes(whole: Whole) -> Iterator[str]:
     ties: list[tuple[float, str]] = []
     strength = whole.subject.topology.strength
     for part in whole.members if strength else ():
-        if not (coded := part.has_code(*CODES)).any():
+        if not (coded := part.has_code("AISC360", "AISC-ASD89")).any():
             continue
         slenderness, (section, _, modulus, _) = _slenderness(part) * coded, part.sections
         if slenderness.max() <= MOST_SLENDER:

@@ -11,6 +11,7 @@ from jrqp.auditing.findings import TOLERATED, Finding
 from jrqp.auditing.members import MemberPart
 from jrqp.auditing.subject import Subject
 from jrqp.auditing.whole import Whole
+from jrqp.codes import FOR_FRAMES
 from jrqp.elements.bar import BAR
 from jrqp.elements.beam import BEAM
 
@@ -59,7 +60,7 @@ def _of_members(part: MemberPart) -> Iterator[_Stresses]:
 def _in_shear(beams: Beams) -> Iterator[_Stresses]:
     section, where = beams.sections.section, (beams.elements, beams.groups)
     unlimited = np.isinf(beams.subject.leaf("shear", beams.groups, np.inf))
-    coded, areas = beams.has_code("AISC360"), np.stack([section.Qy, section.Qz], axis=1)
+    coded, areas = beams.has_code(*FOR_FRAMES), np.stack([section.Qy, section.Qz], axis=1)
     areas = np.where(areas > 0, areas, np.inf)  # a table of the user's may lack them
     for situation in beams.subject.topology.strength if unlimited.any() else ():
         forces = beams.forces(situation)
@@ -99,7 +100,8 @@ def _finding(subject: Subject, stresses: _Stresses, at: int, share: float) -> Fi
     if kind == "torsion":
         message = (
             f"torsion takes {share * NEGLIGIBLE_TORSION:.0%} of the shear yield strength of {name!r}, and "
-            "AISC360 does not check it; release its twist, or give its group an allowable `shear`"
+            f"{subject.topology.code_of[stresses.groups[at]]} does not check it; "
+            "release its twist, or give its group an allowable `shear`"
         )
     else:
         remedy = (

@@ -36,6 +36,14 @@ class Method(StrEnum):
     bfgs = "bfgs"
 
 
+class Total(StrEnum):
+    """The choices of `--minimize`."""
+
+    weight = "weight"
+    cost = "cost"
+    carbon = "carbon"
+
+
 def _limit(text: str) -> Any:
     return Option(help=text, rich_help_panel="Limits, in place of the model's", show_default=False)
 
@@ -128,9 +136,20 @@ def optimize(
         bool, Option("--verbose", help="Also show each step's length, pi and xi.")
     ] = False,
     strict: Strict = False,
+    minimize: Annotated[
+        Total | None, Option(help="What to make least, in place of the model's choice.")
+    ] = None,
+    savings: Annotated[
+        bool,
+        Option(
+            "--savings", help="Also search with fewer different sections, and show what each saves."
+        ),
+    ] = False,
 ) -> None:
     """Find the lightest design."""
-    overrides = Overrides(stress, tension, compression, min_area, max_displacement)
+    overrides = Overrides(
+        stress, tension, compression, min_area, max_displacement, minimize and minimize.value
+    )
     options = {
         "method": method.value,
         "starts": starts,
@@ -142,7 +161,7 @@ def optimize(
     commands = _commands()
     outputs = commands.Outputs(out or [], plot, report)
     raise typer.Exit(
-        commands.optimize(model, overrides, options, outputs, as_json, verbose, strict)
+        commands.optimize(model, overrides, options, outputs, as_json, verbose, strict, savings)
     )
 
 

@@ -1,5 +1,6 @@
 """What each command does. Each returns its exit status."""
 
+import dataclasses
 import json
 import os
 import sys
@@ -15,11 +16,12 @@ from jrqp.auditing.findings import Audit, lines_of
 from jrqp.cli.modes import analyze_modes
 from jrqp.cli.outputs import Outputs
 from jrqp.cli.overrides import Overrides
-from jrqp.design.analysing.analysis import failure_of
 from jrqp.design.analysing.audit import audit_of_design
+from jrqp.design.analysing.result import failure_of
 from jrqp.design.result import Design, holders_of, with_holders
 from jrqp.design.solving.driven import Job, solve_one
 from jrqp.design.solving.optimize import search
+from jrqp.design.solving.problem import minimized_in
 from jrqp.design.solving.settings import check_optimizable, read_settings
 from jrqp.design.wording import summary
 from jrqp.design.wording.table import Table, heading
@@ -28,7 +30,7 @@ from jrqp.errors import ModelError, note, printable, recorded_notes
 from jrqp.formats import io
 from jrqp.formats.document.source import Source
 from jrqp.formats.files import refuse_overwriting
-from jrqp.model.chosen import is_discrete
+from jrqp.model.chosen import is_discrete, open_groups
 from jrqp.model.model import Model, topology_of
 from jrqp.report import data
 from jrqp.report import listings as tables
@@ -51,6 +53,7 @@ def optimize(
     as_json: bool,
     verbose: bool,
     strict: bool,
+    with_savings: bool,
 ) -> int:
     """`jrqp optimize`."""
     with recorded_notes() as notes:
@@ -59,27 +62,44 @@ def optimize(
         model = io.make_model(source)
     with source.locating():
         check_optimizable(model)
+        minimized_in(model, None)
+    if with_savings and not open_groups(topology_of(model)):
+        raise ModelError("--savings: no group has sections to choose from a table")
     if model.title and not as_json:
         print(printable(model.title), end="\n\n", flush=True)
     design, results = _solve(model, options, as_json, verbose), None
+    savings = (
+        _savings(model, design, options, not as_json) if with_savings and design.converged else None
+    )
     # A truss is solved sooner than the analysis for its schedule would compile.
     truss = {*topology_of(model).kinds.values()} == {BUILT_IN["bar"]} and not topology_of(
         model
     ).codes
     if np.isfinite(design.weight):
-        if outputs.need_results or not (as_json or truss):
-            results = Results.of(model, design, is_own=True)
+        if outputs.need_results or not (as_json or (truss and not savings)):
+            if is_discrete(model) and sys.stderr.isatty():
+                print("Analysing and auditing that design...", file=sys.stderr, flush=True)
+            results = dataclasses.replace(Results.of(model, design, is_own=True), savings=savings)
         outputs.write(source, design, results, notes)
     audit = audit_of_design(model, design) if results is None else results.audit
     _warn(audit, as_json)
     if as_json:
-        print(json.dumps(data.design_data(model, design, audit), allow_nan=False))
+        more = {"savings": data.savings_data(savings)} if savings else {}
+        print(json.dumps(data.design_data(model, design, audit) | more, allow_nan=False))
     else:
         _show(
             summary.verdict(design) + lines_of(audit),
             summary.tables(design) if results is None else tables.leading(results),
         )
     return 0 if design.converged and not (strict and audit.findings) else NO_DESIGN
+
+
+def _savings(
+    model: Model, design: Design, options: dict[str, Any], watched: bool
+) -> dict[int, Design]:
+    from jrqp.design.discrete.savings import fewer_sections  # on demand, like the search itself
+
+    return fewer_sections(model, design, audit=False, verbose=watched, **options)
 
 
 def _warn(audit: Audit, as_json: bool) -> None:
@@ -93,9 +113,8 @@ def _solve(model: Model, options: dict[str, Any], as_json: bool, verbose: bool) 
     # Steps go where the tables will, or with --json to a terminal that someone is watching.
     stream = sys.stderr if as_json else sys.stdout
     watched = not as_json or verbose or stream.isatty()
-    show = (
-        step_printer(stream, heading("weight", "weight", model.units), verbose) if watched else None
-    )
+    total = topology_of(model).setting("minimize")
+    show = step_printer(stream, heading(total, total, model.units), verbose) if watched else None
     settings = read_settings(
         history=True, **{key: x for key, x in options.items() if key != "budget"}
     )
@@ -107,7 +126,7 @@ def _solve(model: Model, options: dict[str, Any], as_json: bool, verbose: bool) 
                 show(step, jax.tree.map(itemgetter(step), design.history))
     else:
         with saying_compiling(watched):
-            design = solve_one(Job(model, settings), None, show)
+            design = solve_one(Job.of(model, settings), None, show)
     print(end="\n" * (not as_json))
     return design
 

@@ -1,4 +1,4 @@
-"""Limits given as flags, which a deck for analysis has no place for."""
+"""Limits and an objective given as flags, which a deck for analysis has no place for."""
 
 import math
 from typing import Any, NamedTuple
@@ -14,11 +14,12 @@ class Overrides(NamedTuple):
     compression: float | None = None
     min_area: float | None = None
     max_displacement: float | None = None
+    minimize: str | None = None
 
     def apply(self, document: dict[str, Any]) -> None:
         """Put the limits into a validated document."""
         for name, value in self._asdict().items():
-            if value is not None and not 0 < value < math.inf:
+            if isinstance(value, int | float) and not 0 < value < math.inf:
                 raise ModelError(
                     f"--{name.replace('_', '-')}: must be a positive number, not {value:g}"
                 )
@@ -34,6 +35,8 @@ class Overrides(NamedTuple):
         for group in document["groups"].values():
             if self.min_area and "min" in group and group["min"] != group.get("max"):
                 group["min"] = self.min_area
+        if self.minimize:
+            document["minimize"] = self.minimize
         if self.max_displacement:
             axes = list("xyz"[: len(next(iter(document["nodes"].values())))])
             everywhere = {"nodes": "all", "directions": axes, "max": self.max_displacement}

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 
 from jrqp.codes import aisc360_axial as axial
 from jrqp.codes import aisc360_flexure as flexure
-from jrqp.codes.aisc360_axial import FORCE, by_family, root
-from jrqp.codes.aisc360_flexure import MOMENT
+from jrqp.codes.aisc360_axial import root
+from jrqp.codes.families import by_family, turned
 from jrqp.codes.member import Forces, Lengths, Material, Number, Ratios
-from jrqp.codes.steps import named
+from jrqp.codes.steps import FORCE, MOMENT, named
 from jrqp.sections.section import Section
 
 PHI = 0.9
@@ -33,7 +33,7 @@ def strengths(
     """Each from the clause for its family. Only the `literal` form keeps each moment within the plastic one."""
     given, sideways, braced = (
         (section, material),
-        (flexure.turned(section), material),
+        (turned(section), material),
         lengths.unbraced,
     )
     plastic, weak_plastic = material.Fy * section.Zz, material.Fy * section.Zy

@@ -1,17 +1,13 @@
 """AISC 360-16, chapters D, E and G: nominal strengths in tension, compression and shear."""
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
 import numpy as np
 
+from jrqp.codes.families import by_family
 from jrqp.codes.member import Lengths, Material, Number
-from jrqp.codes.steps import named
-from jrqp.sections.section import FAMILIES, Section
+from jrqp.codes.steps import FORCE, STRESS, named
+from jrqp.sections.section import Section
 
-Lazy = Callable[[], Number]
-
-FORCE, STRESS = "force", "force/length^2"
 # G over E, from the specification's 11,200 and 29,000 ksi.
 SHEAR_SHARE = 11200 / 29000
 
@@ -24,14 +20,6 @@ def root(material: Material) -> Number:
 def kc(section: Section) -> Number:
     """The restraint of a welded flange by its web: table B4.1, note a."""
     return named("kc", jnp.clip(4 / jnp.sqrt(section.web), 0.35, 0.76), "B4.1")
-
-
-def by_family(section: Section, i: Lazy, box: Lazy, tube: Lazy) -> Number:
-    """The value for the section's own family. If that is known while tracing, the others are not traced."""
-    if isinstance(section.family, int):
-        return (i, box, tube)[section.family - 1]()
-    is_box, is_tube = (section.family == FAMILIES[name] for name in ("box", "tube"))
-    return jnp.where(is_tube, tube(), jnp.where(is_box, box(), i()))
 
 
 def d2_yielding(section: Section, material: Material) -> Number:

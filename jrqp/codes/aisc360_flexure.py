@@ -4,17 +4,13 @@ None but yielding is capped at Mp. The least of them is the same, and each stays
 optimum tends to lie, at the limit of a compact plate or of a short brace.
 """
 
-import dataclasses
-
 import jax.numpy as jnp
 import numpy as np
 
 from jrqp.codes.aisc360_axial import kc, root
 from jrqp.codes.member import Material, Number
-from jrqp.codes.steps import named
+from jrqp.codes.steps import LENGTH, MOMENT, named
 from jrqp.sections.section import Section
-
-LENGTH, MOMENT = "length", "force*length"
 
 
 def _between(
@@ -81,13 +77,6 @@ def f6_weak_axis(section: Section, material: Material, literal: bool) -> Number:
         named("Mlby", 0.69 * E * section.Sy / x**2, "F6-3", MOMENT),
     )
     return jnp.minimum(plastic, _unless_within(literal, x, compact, plastic, "Mlby", local))
-
-
-def turned(section: Section) -> Section:
-    """A box with its axes exchanged."""
-    pairs = (("Iz", "Iy"), ("Sz", "Sy"), ("Zz", "Zy"), ("h", "b"), ("web", "flange"))
-    swaps = {new: getattr(section, old) for pair in pairs for new, old in (pair, pair[::-1])}
-    return dataclasses.replace(section, **swaps)
 
 
 def f7_local(section: Section, material: Material, axis: str) -> Number:

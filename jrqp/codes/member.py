@@ -1,5 +1,6 @@
 """What a design code is given of one member in one combination."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -77,19 +78,68 @@ class Forces(NamedTuple):
     Cb: Number
 
 
+class Context(NamedTuple):
+    """What a code is given besides, if its function has a fifth parameter with no default.
+
+    Attributes:
+        C1: The member's elastic critical moment over that under a uniform moment.
+        Cm_lateral: The equivalent uniform moment factor of EN 1993's table B.3, over its unbraced length.
+        Cm_strong: That between its braces about the strong axis.
+        Cm_weak: And of the other moment, between those about the weak axis.
+        gamma_M0: This and the next five are the keys of `national`.
+        gamma_M1: The partial factor for buckling.
+        eta: The factor on a web's shear area.
+        lambda_LT0: The slenderness up to which a beam does not buckle sideways.
+        beta: The other parameter of those curves.
+        modified: 1 if the factor f applies to them, and else 0.
+        MPa: One megapascal in the model's units; zero if it names none.
+        mm: Likewise, one millimetre.
+    """
+
+    C1: Number
+    Cm_lateral: Number
+    Cm_strong: Number
+    Cm_weak: Number
+    gamma_M0: Number
+    gamma_M1: Number
+    eta: Number
+    lambda_LT0: Number
+    beta: Number
+    modified: Number
+    MPa: Number
+    mm: Number
+
+
+# Those of its fields that are leaves of a model, with the values that they have by default.
+NATIONAL = {"gamma_M0": 1.0, "gamma_M1": 1.0, "eta": 1.0, "lambda_LT0": 0.4, "beta": 0.75}
+
+
 @dataclass(frozen=True)
 class Code:
     """A design code.
 
     Attributes:
         check: `(section, material, lengths, forces)` to demand over capacity by the name of each
-            clause: one number, or several if the clause has several limit states.
+            clause: one number, or several if the clause has several limit states. It may take a `Context` too.
         reads: The properties of a section that it needs beyond those of bending; None to find out.
         scope: What it leaves out, which is told with each result.
         literal: For results: a `check` that passes the same members, and gives only the clauses that apply.
+        symbols: Pairs of jrqp's symbol for something that it is given, and its own.
     """
 
     check: Callable[..., Ratios]
     reads: tuple[str, ...] | None = None
     scope: str = ""
     literal: Callable[..., Ratios] | None = None
+    symbols: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def takes_context(self) -> bool:
+        """Whether `check` needs a fifth argument."""
+        try:
+            inspect.signature(self.check).bind(*range(4))
+        except TypeError:
+            return True
+        except ValueError:  # it has no signature to read
+            pass
+        return False

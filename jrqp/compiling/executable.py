@@ -15,6 +15,7 @@ from jax.stages import Compiled
 from jaxtyping import ArrayLike, PyTree
 
 from jrqp import loaded
+from jrqp.call_stack import with_room
 from jrqp.compiling.code import Code, load, save
 from jrqp.compiling.cutting import can_be_cut, cut
 from jrqp.compiling.deep_sums import known_safe
@@ -79,7 +80,7 @@ class Executable:
                 self.better.result()
             if self._code is None and not self._load():
                 _on_compiling.get()()
-                finish = self._trace(optimised or self.device.platform != "cpu")
+                finish = with_room(self._trace, optimised or self.device.platform != "cpu")
                 self._code = _in_background(finish, self._save)
             elif optimised:
                 self.improve()
@@ -91,12 +92,12 @@ class Executable:
             if self.better is not None or self.is_optimised or self._load(optimised=True):
                 return
             # A user's rules for derivatives may read other values later.
-            finish = self._trace(optimised=True) if rules_in(self.flat.name) else None
+            finish = with_room(self._trace, optimised=True) if rules_in(self.flat.name) else None
 
             def make() -> Code | None:
                 if self._code is not None and not self._code.result().quick:
                     return None
-                rest = finish or self._trace(optimised=True)
+                rest = finish or with_room(self._trace, optimised=True)
                 # XLA cannot be stopped, so it is not started once the program has ended.
                 if not threading.main_thread().is_alive():
                     return None

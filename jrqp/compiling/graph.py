@@ -17,6 +17,7 @@ from jaxtyping import Array, PyTree
 from jrqp.compiling.deep_sums import bind_safely, may_crash
 from jrqp.compiling.flat import Flat, Shapes
 from jrqp.compiling.operations import bind
+from jrqp.compiling.tracing import in_one_place
 from jrqp.precision import full_precision
 
 Value = int  # the number of an array in a graph
@@ -91,9 +92,10 @@ class Graph:
     ) -> list[Array]:
         """Trace some nodes again."""
         arrays = self.constants | given
-        for equation, inputs, outputs in nodes:
-            results = apply(equation, *(arrays[value] for value in inputs))
-            arrays.update(zip(outputs, results, strict=True))
+        with in_one_place():
+            for equation, inputs, outputs in nodes:
+                results = apply(equation, *(arrays[value] for value in inputs))
+                arrays.update(zip(outputs, results, strict=True))
         return [arrays[value] for value in wanted]
 
 

@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import PyTree
 
 from jrqp.autodiff import is_traced, under_transformation
+from jrqp.call_stack import with_room
 from jrqp.compiling.differentiable import call_differentiably
 from jrqp.compiling.executable import (
     Executable,
@@ -77,7 +78,7 @@ class Compiled(Generic[T]):
         ):
             if "custom_vjp_call" in rules_in(jax.tree.structure(arguments)):
                 self._jitted.trace(*arguments).lower()  # JAX refuses those only here
-            return self._jitted(*arguments)
+            return with_room(self._jitted, *arguments)
 
     def on(self, device: jax.Device, *arguments: PyTree) -> T:
         """Run it on a device, with arguments that are not traced. It does not `forget_if_replaced`."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 import jax
+from jax.extend import source_info_util
 
 # JAX remembers what a named branch, a loop's body or a jitted function traced to, whatever globals it
 # read. But it does so for each value of a context like this.
@@ -21,6 +22,14 @@ def read_afresh() -> AbstractContextManager:
 def remembering() -> AbstractContextManager:
     """A context that undoes `read_afresh`, for jrqp's own functions, which read only their arguments."""
     context: AbstractContextManager = _reading(0)
+    return context
+
+
+def in_one_place() -> AbstractContextManager:
+    """A context whose operations are all recorded as coming from here, so JAX walks no stack for each."""
+    context: AbstractContextManager = source_info_util.user_context(
+        source_info_util.current().traceback
+    )
     return context
 
 

@@ -43,7 +43,7 @@ class Design(Audited):
         sizes: By group: the area, or the thickness.
         shape: The shape variables.
         weight: The sum of density times volume.
-        objective: What was minimised: the weight, unless you gave your own.
+        objective: What was minimised: the weight, unless you chose something else.
         displacements: (case or combination, node, axis), and the rotations last if the model has beams.
         violation: The worst of use / allowed - 1, at least zero, from a fresh analysis.
         worst_limit: The row of the limit nearest to that; `limit_name` puts it in words.
@@ -61,6 +61,8 @@ class Design(Audited):
         gap: For a model with catalogs, the share by which the objective is above that of the
             continuous optimum.
         dimensions: Those of the groups' shapes, fixed or free, in the order of `model.dimension_names`.
+        cost: With `rates` for it: that of all its weight and paint.
+        carbon: Likewise, its embodied carbon.
     """
 
     sizes: Float[Array, "groups"]
@@ -82,6 +84,8 @@ class Design(Audited):
     optima: Optima | None = None
     gap: Any = None
     dimensions: Any = None
+    cost: Float[Array, ""] | None = None
+    carbon: Float[Array, ""] | None = None
 
     @property
     def sections(self) -> dict[str, Any]:

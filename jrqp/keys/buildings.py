@@ -46,8 +46,8 @@ KEYS = (
         absent=False),
     Key("load_cases.{case}.kind", v.one_of(*LOAD_KINDS), "What it is, for `combine`.",
         sheet=("load_kinds",), headers=("kind",)),
-    Key("combine", v.one_of("ASCE7"),
-        "Adds the combinations of ASCE 7-16 for strength, and the usual ones for service."),
-    Key("sds", v.NOT_NEGATIVE, "For those: SDS, from which an earthquake's vertical effect follows."),
+    Key("combine", v.one_of("ASCE7", "EN1990"),
+        "Adds the combinations of ASCE 7-16 or of EN 1990, for strength and for service."),
+    Key("sds", v.NOT_NEGATIVE, "For ASCE 7: SDS, from which an earthquake's vertical effect follows."),
 )
 # fmt: on

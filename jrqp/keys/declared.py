@@ -7,7 +7,7 @@ sweep's fingerprint is taken from, so keys are added and never moved.
 
 from math import inf
 
-from jrqp.keys import buildings, shells_and_links
+from jrqp.keys import buildings, eurocodes, prices, shells_and_links
 from jrqp.keys import values as v
 from jrqp.keys.key import Key
 
@@ -73,7 +73,7 @@ KEYS = (
         leaf="section_modulus", absent=[0, 0], element="section_modulus"),
     Key("groups.{group}.section.shape", v.TEXT._replace(cell="word"),
         "`round`, `tube`, `rectangle`, `box`, `I`, `general`, a `nastran` one, or your own."),
-    Key("groups.{group}.section.table", v.TEXT, "`AISC`, a name in `tables`, or the path of a CSV file."),
+    Key("groups.{group}.section.table", v.TEXT, "`AISC`, `EN`, a name in `tables`, or the path of a CSV file."),
     Key("groups.{group}.section.choose", v.WISHES, "The types, series or names that it may take; by default all."),
     Key("groups.{group}.section.name", v.TEXT._replace(annotation=v.Id),
         "Its one section or, with `choose`, its present one.", headers=("section",)),
@@ -92,7 +92,8 @@ KEYS = (
     Key("groups.{group}.shear", v.POSITIVE, "In place of the material's.", unit=STRESS, leaf="shear", absent=inf),
     Key("groups.{group}.euler", v.POSITIVE, "K in Euler's load π²EI/(KL)², to which compression is held.",
         leaf="euler", absent=0, element="euler"),
-    Key("groups.{group}.code", v.TEXT, "`AISC360`, `AISC-ASD89` or your own, in place of limits on stress."),
+    Key("groups.{group}.code", v.TEXT,
+        "`AISC360`, `EN1993`, `AISC-ASD89` or your own, in place of limits on stress."),
     Key("groups.{group}.k", v.FACTORS, "The effective length factor.", leaf="k", absent=[1, 1], element="k"),
     Key("groups.{group}.unbraced", v.POSITIVE, "The length for weak-axis, torsional and lateral buckling.",
         unit="length", leaf="unbraced", absent=0, element="unbraced"),
@@ -166,7 +167,8 @@ KEYS = (
         absent="strength"),
     Key("analysis", None, "How equilibrium is found."),
     Key("analysis.order", v.ORDER, "2 for the geometric stiffness of the axial forces: P-Δ and P-δ.", absent=1),
-    Key("analysis.method", v.one_of("direct"), "AISC's direct analysis method."),
+    Key("analysis.method", v.one_of("direct", "EN1993"),
+        "AISC's direct analysis, or second order with the sway imperfections of EN 1993."),
     Key("analysis.shear_deformation", v.FLAG, "Whether beams are Timoshenko's.", absent=False),
 
     Key("masses.{node}", v.NOT_NEGATIVE, "Mass that is carried but not minimised.",
@@ -223,5 +225,7 @@ KEYS = (
         unit="length", leaf="shape_offset", absent=0, kept="entries"),
     *shells_and_links.KEYS,
     *buildings.KEYS,
+    *eurocodes.KEYS,
+    *prices.KEYS,
 )
 # fmt: on

@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jrqp.arrays import take, where_present
+from jrqp.arrays import index_array, take, where_present
 from jrqp.elements import Element
 from jrqp.limits.family import Rows, Span
 from jrqp.limits.local import LocalLimits
@@ -26,7 +26,6 @@ from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.block import ElementBlock
 from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.readings import Hessians, Slopes
-from jrqp.mechanics.wiring import index_array
 from jrqp.sqp.functions import Curvature, Point
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
-from jrqp.arrays import maximum
+from jrqp.arrays import index_array, maximum
 from jrqp.codes.member import Forces, Lengths
 from jrqp.compiling.mapped import WIDE, mapped
 from jrqp.elements import Element
@@ -23,11 +23,10 @@ from jrqp.mechanics.demands import (
     joined,
     largest,
     lengths_of,
-    material_of,
+    steel_of,
 )
 from jrqp.mechanics.formulation import Formulation, Freedoms, Slots
 from jrqp.mechanics.structure import Structure
-from jrqp.mechanics.wiring import index_array
 from jrqp.sections.section import Section
 from jrqp.sqp.functions import Curvature, Point, Smooth
 
@@ -41,7 +40,7 @@ def _clause_ratios(
     literal: bool,
 ) -> list[Float[Array, "states"]]:
     """Demand over capacity in each clause of each code; zero in those that are not the element's."""
-    given = coded_section(section, element), material_of(element), lengths, forces
+    given = coded_section(section, element), steel_of(element), lengths, forces
     return [
         jnp.where(element._code == place, ratios, 0)
         for place, code in enumerate(codes, 1)
@@ -90,13 +89,9 @@ def _usage(
     if not smooth:
         strong, weak = largest(forces)[2:4]
         return jax.vmap(at, (0, None, 0, 0), 1)(strong, weak, forces.Cb, lengths.unbraced)
-    grid = jnp.broadcast_arrays(
-        forces.Mz[:, None],
-        forces.My[None, :, None],
-        forces.Cb[:, None, None],
-        lengths.unbraced[:, None, None],
-    )
-    return jax.vmap(at, out_axes=1)(*map(jnp.ravel, grid))
+    grid = jnp.broadcast_arrays(forces.Mz[:, None], forces.My[None, :, None])
+    by_flange = (jnp.repeat(x, grid[0][0].size, axis=0) for x in (forces.Cb, lengths.unbraced))
+    return jax.vmap(at, out_axes=1)(*map(jnp.ravel, grid), *by_flange)
 
 
 def _usage_under(

@@ -6,14 +6,13 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import divided, take, unrolled_sum
+from jrqp.arrays import divided, index_array, take, unrolled_sum
 from jrqp.limits.family import LimitName, Rows, Span
 from jrqp.limits.local import LocalLimits
 from jrqp.linalg.parts import combine_rows
 from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.readings import Slopes
 from jrqp.mechanics.structure import Structure
-from jrqp.mechanics.wiring import index_array
 from jrqp.model.model import displacement_range
 from jrqp.model.supports import node_frames
 from jrqp.model.targets import targets

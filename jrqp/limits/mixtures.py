@@ -15,7 +15,8 @@ from jaxtyping import Array, Bool, Float, Int
 from jrqp.linalg import lapack
 from jrqp.linalg.eigensolver import Modes
 from jrqp.linalg.modes import Subspace
-from jrqp.mechanics.wiring import NEIGHBOURS
+from jrqp.linalg.pencil import dots
+from jrqp.mechanics.setup import NEIGHBOURS
 from jrqp.precision import epsilon, float_type, tiny
 
 ANGLES = 8
@@ -94,8 +95,8 @@ class Mixtures(NamedTuple):
         lower, higher = pairs(len(self.frame))
         return self.clustered[lower, higher] & aims.used[lower] & aims.used[higher]
 
-    def _mixed(self, vectors: Square, aims: Aims | None) -> Float[Array, "modes mixtures"]:
-        """The mixtures of the frame's `vectors`. The two of a pair do not correct each other."""
+    def _pairs(self, vectors: Square, aims: Aims | None) -> tuple[Array, Array, Array]:
+        """Of the frame's `vectors`, the two of each pair, which do not correct each other; and their angles."""
         (lower, higher), modes = pairs(len(vectors)), np.arange(len(vectors))[:, None]
         first = jnp.where(modes == higher[None], 0, vectors[:, lower])
         second, angles = jnp.where(modes == lower[None], 0, vectors[:, higher]), self.angles
@@ -104,16 +105,32 @@ class Mixtures(NamedTuple):
             first = jnp.where(turned[None], aimed[:, lower], first)
             second = jnp.where(turned[None], aimed[:, higher], second)
             angles = jnp.where(turned[:, None], _fixed_angles()[None], angles)
+        return first, second, angles
+
+    def _mixed(self, vectors: Square, aims: Aims | None) -> Float[Array, "modes mixtures"]:
+        first, second, angles = self._pairs(vectors, aims)
         mixed = (
             first[:, :, None] * jnp.cos(angles)[None] + second[:, :, None] * jnp.sin(angles)[None]
         )
         return mixed.reshape(len(vectors), angles.size)
 
-    def vectors(self, space: Subspace, aims: Aims | None) -> Float[Array, "modes rows"]:
-        """A vector for each row."""
+    def quotients(self, space: Subspace, aims: Aims | None) -> Float[Array, "rows"]:
+        """The κ of each mode, and then of each mixture."""
         corrections = self.frame.T @ jnp.where(self.clustered, 0, space.corrections) @ self.frame
-        mixed = self._mixed(jnp.eye(len(corrections)) + corrections, aims)
-        return jnp.hstack([space.vectors(), self.frame @ mixed])
+        *both, angles = self._pairs(jnp.eye(len(corrections)) + corrections, aims)
+        first, second = (self.frame @ vectors for vectors in both)
+        cos, sin = jnp.cos(angles), jnp.sin(angles)
+
+        def energies(matrix: Square) -> Float[Array, "pairs angles"]:
+            one, other = (matrix + matrix.T) @ first, matrix @ second
+            return (
+                dots(first, one)[:, None] * (cos**2 / 2)
+                + dots(second, one)[:, None] * (cos * sin)
+                + dots(second, other)[:, None] * sin**2
+            )
+
+        mixed = energies(space.other) / energies(space.stiffness)
+        return jnp.concatenate([space.quotients(space.vectors()), mixed.ravel()])
 
     def aims(self, multipliers: Multipliers) -> Aims:
         """The principal directions of the pull of `restated` multipliers on each cluster."""

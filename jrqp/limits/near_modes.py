@@ -79,8 +79,9 @@ class NearModes(Smooth):
         return self.table @ change.a
 
     def hints(self, x: Point) -> Hints | None:
-        """Its modes and its aims."""
-        return self.aims and Hints.of(self.modes, self.aims)
+        """Its aims; and its modes with no values, so that they are sharpened if no step can be taken."""
+        modes = self.modes._replace(values=jnp.zeros_like(self.modes.values))
+        return self.aims and Hints.of(modes, self.aims)
 
     def restated(self, x: Point, multipliers: Rows) -> Rows:
         """The multipliers of the rows with no aims."""
@@ -157,20 +158,22 @@ class NearModes(Smooth):
         )(small)
         values = self.modes.values[:, : self.spectrum.count]
         unbalanced = changes[:, :, 1] - changes[:, :, 0] * values[None, :, None]
+        # As (problems, modes, size, directions), so that each mode's loads lie together.
+        unbalanced, shares = unbalanced.transpose(1, 3, 2, 0), pulls[:, 1] + pulls[:, 1].mT
         given = self.spectrum.each(
             lambda problem, *own: _given_way(self.exact, self.spectrum.pencil(problem, x), *own),
             self.modes,
-            unbalanced.swapaxes(0, 1),
-            (pulls[:, 1] + pulls[:, 1].mT) / 2,
-        ).swapaxes(0, 1)
-        projected = _flat(small) @ _flat(bent).T + _flat(unbalanced) @ lax.optimization_barrier(
-            _flat(given).T
+            unbalanced,
+            shares,
         )
+        given = jnp.einsum("pmj,pjsd->pmsd", shares, given)
+        projected = _flat(small) @ _flat(bent).T + jnp.einsum("pmsd,pmse->de", unbalanced, given)
 
         def pull(change: A) -> U:
             if not self.loaded:
                 return jnp.zeros_like(x.u)
-            moved, turned = (jnp.tensordot(jnp.append(change, 1), v, 1) for v in (given, bent))
+            change = jnp.append(change, 1)
+            moved, turned = (given @ change).mT, jnp.tensordot(change, bent, 1)
             loads = self.spanning[:, None] @ turned + jnp.stack(
                 [-moved * values[:, None], moved], axis=1
             )
@@ -210,23 +213,19 @@ def _given_way(
     exact: bool,
     pencil: Pencil,
     modes: Modes,
-    unbalanced: Float[Array, "directions size modes"],
+    unbalanced: Float[Array, "modes size directions"],
     shares: Array,
-) -> Float[Array, "directions size modes"]:
-    """How the other modes correct each mode in each direction, mixed by twice these `shares`."""
+) -> Float[Array, "modes size directions"]:
+    """How the other modes correct each mode in each direction. One with no `shares` may be left at zero."""
     correct = corrections(pencil, modes, len(shares), exact)
     if len(modes.values) == pencil.size:
-        found = jax.vmap(correct, (0, 2), 2)(jnp.arange(len(shares)), unbalanced.swapaxes(0, 1))
-        return 2 * found.swapaxes(0, 1) @ shares
+        return jax.vmap(correct)(jnp.arange(len(shares)), unbalanced)
     idle = jnp.max(jnp.abs(shares), axis=0) <= epsilon() ** 0.6 * jnp.max(jnp.abs(shares))
     order = jnp.argsort(idle, stable=True)
 
-    def add(place: Array, total: Array) -> Array:
+    def add(place: Array, found: Array) -> Array:
         mode = take(order, place)
-        return (
-            total
-            + correct(mode, unbalanced[..., mode].T).T[..., None] * (2 * shares[mode])[None, None]
-        )
+        return lax.dynamic_update_index_in_dim(found, correct(mode, unbalanced[mode]), mode, 0)
 
     given: Array = lax.fori_loop(0, jnp.sum(~idle), add, jnp.zeros_like(unbalanced))
     return given

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jrqp.arrays import divided, take
+from jrqp.arrays import divided, index_array, take
 from jrqp.elements import Element
 from jrqp.elements.beam.bending import dot
 from jrqp.elements.beam.stresses import sag
@@ -17,7 +17,6 @@ from jrqp.limits.family import LimitName, Span
 from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.structure import Structure
-from jrqp.mechanics.wiring import index_array
 from jrqp.model.targets import targets_in_block
 from jrqp.model.topology import Topology
 from jrqp.sqp.functions import Point

@@ -16,14 +16,15 @@ from jrqp.limits.mixtures import Aims
 from jrqp.limits.near_modes import NearModes
 from jrqp.limits.spectrum import Hints, Spectrum
 from jrqp.linalg.eigensolver import Modes, iterated_width
+from jrqp.linalg.lobpcg import Effort
 from jrqp.linalg.modes import subspace
 from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.modes import Eigenproblem
 from jrqp.sqp.functions import Point, Search, Smooth
 
-# Earlier modes get this much of every other. In a symmetric structure, one that has since come down
-# could otherwise never be found from them.
-STIRRING = 1e-4
+# A trial's modes need only be much better than the step is long. They get a little of every other mode:
+# in a symmetric structure, one that has since come down could otherwise never be found from them.
+TRIAL = Effort(stirring=1e-4, share=1e-3)
 
 
 class SpectralLimits(Limits):
@@ -59,13 +60,14 @@ class SpectralLimits(Limits):
         def blank(problem: Eigenproblem) -> Hints:
             pencil, count = self.spectrum.pencil(problem, x), self.spectrum.count
             width = iterated_width(pencil, count)
-            return Hints(jnp.zeros((pencil.size, width)) if width else None, Aims.unused(count))
+            modes = Modes(jnp.zeros(width), jnp.zeros((pencil.size, width))) if width else None
+            return Hints(modes, Aims.unused(count))
 
         return self.spectrum.each(blank)
 
     def trial(self, x: Point, hints: Hints) -> tuple[Rows, Hints]:
         """From the modes of a point nearby, and with its aims."""
-        modes = self.spectrum.modes(x, hints, STIRRING)
+        modes = self.spectrum.modes(x, hints, TRIAL)
         return self._of_modes(modes, hints.aims, x), Hints.of(modes, hints.aims)
 
     def _of_modes(self, modes: Modes, aims: Aims | None, x: Point) -> Rows:

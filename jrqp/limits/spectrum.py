@@ -13,6 +13,7 @@ from jaxtyping import Array, Float, Int, PyTree
 from jrqp.limits.family import Rows
 from jrqp.limits.mixtures import Aims, Mixtures, binding_modes
 from jrqp.linalg.eigensolver import Modes, lowest_modes
+from jrqp.linalg.lobpcg import SHARP, Effort
 from jrqp.linalg.modes import Subspace
 from jrqp.linalg.pencil import Pencil
 from jrqp.mechanics.assembly import Assembly
@@ -25,13 +26,13 @@ T = TypeVar("T")
 class Hints(NamedTuple):
     """What an evaluation takes from one nearby: its modes, unless all are found at once; and its aims."""
 
-    vectors: Float[Array, "problems size width"] | None
+    modes: Modes | None
     aims: Aims
 
     @classmethod
     def of(cls, modes: Modes, aims: Aims) -> "Hints":
         """The hints that these modes give."""
-        return cls(modes.vectors if modes.values.shape[1] < modes.vectors.shape[1] else None, aims)
+        return cls(modes if modes.values.shape[1] < modes.vectors.shape[1] else None, aims)
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Spectrum:
         """K and B of one."""
         return problem.pencil(self.assembly.at(x.a), x.a, x.u.reshape(self.assembly.u_shape))
 
-    def modes(self, x: Point, hints: Hints | None = None, stirring: float = 0) -> Modes:
+    def modes(self, x: Point, hints: Hints | None = None, effort: Effort = SHARP) -> Modes:
         """In an order that does not flip where modes cross, so that multipliers keep their rows.
 
         Those of one class are ranked by their κ in a slightly different design.
@@ -81,14 +82,14 @@ class Spectrum:
             jnp.where(np.arange(len(x.a)) < self.assembly.sizing, x.a * nudges, x.a), x.u
         )
 
-        def find(problem: Eigenproblem, start: Array | None) -> Modes:
-            values, vectors = lowest_modes(self.pencil(problem, x), self.count, start, stirring)
+        def find(problem: Eigenproblem, start: Modes | None) -> Modes:
+            values, vectors = lowest_modes(self.pencil(problem, x), self.count, start, effort)
             ranks = self.pencil(problem, nudged).frozen().quotients(vectors[:, : self.count])
             order = jnp.lexsort((-ranks, jnp.asarray(self.classes)))
             order = jnp.concatenate([order, jnp.arange(self.count, len(values), dtype=order.dtype)])
             return Modes(values[order], vectors[:, order])
 
-        return self.each(find, hints and hints.vectors)
+        return self.each(find, hints and hints.modes)
 
     def mixtures(self, modes: Modes) -> Mixtures:
         """The mixtures of one eigenproblem."""
@@ -98,4 +99,4 @@ class Spectrum:
 
     def rows(self, space: Subspace, mixtures: Mixtures, aims: Aims | None) -> Rows:
         """The rows of one eigenproblem."""
-        return self.limit(space.quotients(mixtures.vectors(space, aims)))
+        return self.limit(mixtures.quotients(space, aims))

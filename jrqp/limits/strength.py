@@ -9,13 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import divided
+from jrqp.arrays import divided, index_array
 from jrqp.compiling.mapped import WIDE
 from jrqp.limits.by_element import Checks, ElementLimits, T
 from jrqp.limits.family import LimitName, Rows, Span
 from jrqp.limits.usage import plain_usage
 from jrqp.mechanics.assembly import Assembly
-from jrqp.mechanics.wiring import index_array
 from jrqp.model.topology import Topology
 from jrqp.sqp.functions import Point
 

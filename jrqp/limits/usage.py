@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jrqp.autodiff import pulled_back
 from jrqp.elements.base import Element, with_fields
 from jrqp.mechanics.formulation import Formulation, Freedoms, Slots
 
@@ -53,10 +54,12 @@ def usage_gradient(
     *others: object,
 ) -> Float[Array, "slots+k"]:
     """The gradient of a weighted sum of the usage."""
-    _, pull_back = jax.vjp(
-        lambda *given: formulation.call(plain_usage, *given, element, *others), dimensions, u
-    )
-    return jnp.concatenate(pull_back(weights))
+
+    def usage(*given: Array) -> Array:
+        found: Array = formulation.call(plain_usage, *given, element, *others)
+        return found
+
+    return jnp.concatenate(pulled_back(usage, (dimensions, u), weights))
 
 
 def usage_hessian(

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jrqp.arrays import split, take
+from jrqp.arrays import index_array, split, take
 from jrqp.elements import Element
 from jrqp.linalg.assembled import Assembled
 from jrqp.linalg.parts import Parts, gather
@@ -18,7 +18,6 @@ from jrqp.mechanics.loading import Loading, leaning
 from jrqp.mechanics.readings import Readings
 from jrqp.mechanics.sections import section_of
 from jrqp.mechanics.structure import Structure
-from jrqp.mechanics.wiring import index_array
 from jrqp.model.supports import carrying, node_frames, of_freedoms
 from jrqp.sqp.functions import A, Point
 
@@ -158,10 +157,10 @@ class Assembly:
         turned = self.turned.mT if back else self.turned
         return jnp.sum(turned[None] * values[:, :, None], axis=3)
 
-    def weight(self, a: A) -> Float[Array, ""]:
-        """The sum of density times volume."""
+    def total(self, a: A, name: str = "weight") -> Float[Array, ""]:
+        """Its weight, its cost or its carbon."""
         return jnp.sum(
-            jnp.concatenate([block.weights(block.dimensions(a)) for block in self.blocks])
+            jnp.concatenate([block.totals(block.dimensions(a), name) for block in self.blocks])
         )
 
     def residual(self, a: A, u: Displacements) -> Displacements:

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PyTree
 
-from jrqp.arrays import Either, T, take, where_present
+from jrqp.arrays import Either, T, index_array, take, where_present
+from jrqp.codes.member import NATIONAL
 from jrqp.compiling.mapped import WIDE, mapped
 from jrqp.elements.bar import BAR
 from jrqp.elements.base import SEEN, Element, with_fields
@@ -21,7 +22,6 @@ from jrqp.linalg.parts import Parts, gather, scatter
 from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.loading import Loading
 from jrqp.mechanics.structure import Structure
-from jrqp.mechanics.wiring import index_array
 from jrqp.model.bracing.result import STRETCH
 
 # The few numbers that size each element: for a plain area or thickness, just that.
@@ -87,6 +87,7 @@ class ElementBlock:
             lengths = jnp.broadcast_to(geometry.length[:, None], ids.shape)  # type: ignore[union-attr]
             numbers["_lengths"] = jnp.zeros(ids.shape).at[ids, ways].add(lengths)[ids, ways]
             numbers["_quarters"] = jnp.asarray(wiring.quarters, points.dtype)
+        numbers |= self._for_codes(points.dtype)
         if (least := structure.numbers.min_buckling) is not None:
             numbers["_least_factor"] = jnp.full(len(points), least)
         if sizing is not None and sizing.profile is not None:
@@ -107,8 +108,8 @@ class ElementBlock:
         by_state: dict[str, Any] = (
             {"_second": structure.setup.second} if structure.setup.second else {}
         )
-        if loading.leans is not None:
-            by_state |= {"_lean": loading.leans, "_reduction": loading.reductions}
+        notional = {"_lean": loading.leans, "_reduction": loading.reductions}
+        by_state |= {name: values for name, values in notional.items() if values is not None}
         for name, values in by_state.items():
             each = jnp.array(values, points.dtype)[:, None]
             self.loads[name] = jnp.repeat(each, len(points), axis=1)
@@ -137,6 +138,24 @@ class ElementBlock:
         if self.formulation.is_native and "temperature" not in loads:
             numbers.pop("expansion", None)
         return numbers, loads
+
+    def _for_codes(self, dtype: np.dtype) -> dict[str, Array]:
+        """What only a grade, or a code that takes a `Context`, needs."""
+        structure, wiring, found = self.structure, self.wiring, {}
+        if structure.wiring.grades is not None:
+            found["_grade"] = _rows(structure.wiring.grades, wiring.groups).astype(dtype)
+        if wiring.stations is not None:
+            found["_stations"], found["_senses"] = jnp.unstack(
+                jnp.asarray(wiring.stations, dtype), axis=1
+            )
+        if structure.setup.context is not None:
+            given = ((getattr(structure.numbers, name), usual) for name, usual in NATIONAL.items())
+            national = [
+                *(usual if own is None else own for own, usual in given),
+                *structure.setup.context,
+            ]
+            found["_national"] = jnp.tile(jnp.array(national, dtype), (len(self.nodes), 1))
+        return found
 
     def _patches(self, patches: tuple[np.ndarray, ...], lengths: Array) -> tuple[Array, Array]:
         """Where each element's point and partial loads lie, and the whole force of each by load case."""
@@ -267,10 +286,12 @@ class ElementBlock:
         bare = with_fields(self.element, **dict.fromkeys(loads))
         return with_fields(jax.tree.map(lambda leaf: take(jnp.asarray(leaf), element), bare), **own)
 
-    def weights(self, dimensions: Dimensions) -> Float[Array, "elements"]:
-        """The weight of each element."""
+    def totals(self, dimensions: Dimensions, name: str = "weight") -> Float[Array, "elements"]:
+        """The weight, the cost or the carbon of each element."""
         return self.real(
-            jax.vmap(partial(self.formulation.call, Formulation.weight))(dimensions, self.element)
+            jax.vmap(partial(self.formulation.call, getattr(Formulation, name)))(
+                dimensions, self.element
+            )
         )
 
     def forces(self, a: Array, u: Float[Array, "states unknowns"]) -> Local:

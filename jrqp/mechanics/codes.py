@@ -4,22 +4,47 @@ import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jrqp.arrays import maximum
 from jrqp.autodiff import is_traced
 from jrqp.codes import CODES
-from jrqp.codes.member import Code, Forces, Lengths, Material
+from jrqp.codes.grades import at_thickness
+from jrqp.codes.member import Code, Context, Forces, Lengths, Material
 from jrqp.compiling.capture import Captured, capture
 from jrqp.errors import ModelError
 from jrqp.model.model import Model, topology_of
 from jrqp.precision import float_type
 from jrqp.sections.profiles import PROPERTIES, TABLE
 from jrqp.sections.section import BENDING, FAMILIES, Section
+
+
+class Steel(NamedTuple):
+    """A member's material, and what a code's arguments need besides its section and its forces."""
+
+    material: Material
+    grade: Float[Array, "2 steps"] | None
+    national: Float[Array, "fields"] | None
+
+    def of(self, section: Section, literal: bool = True) -> Material:
+        """With the yield stress for that thickness."""
+        return (
+            self.material
+            if self.grade is None
+            else at_thickness(self.material, section, self.grade, literal)
+        )
+
+    def unpacked(self, forces: Forces) -> tuple[Forces, Context | None]:
+        """Of one flange, whose Cb may be a row as in `Demands`: the forces with Cb alone, and any context."""
+        if self.national is None:
+            return forces, None
+        factor, *others = forces.Cb
+        return forces._replace(Cb=factor), Context(*others, *self.national)
 
 
 @jax.tree_util.register_dataclass
@@ -36,17 +61,25 @@ class ReadCode:
     )  # if all its sections share one
 
     def ratios(
-        self, section: Section, material: Material, lengths: Lengths, forces: Forces, literal: bool
+        self, section: Section, steel: Steel, lengths: Lengths, forces: Forces, literal: bool
     ) -> list[Float[Array, "states"]]:
         """For each clause. Results take the `literal` form, if the code has one."""
+        material, (forces, context) = steel.of(section, literal), steel.unpacked(forces)
         if self.function is None:
             code = CODES[self.name]
             section = dataclasses.replace(section, family=self.family or section.family)
             check = (literal and code.literal) or code.check
-            return [*map(jnp.ravel, check(section, material, lengths, forces).values())]
+            found = check(section, material, lengths, forces, *[context] * code.takes_context)
+            # A literal form may have other limit states, of which results show only the worst.
+            return [
+                jnp.ravel(ratios)
+                if jnp.size(ratios) == states
+                else jnp.full(states, maximum(ratios))
+                for ratios, (_, states) in zip(found.values(), self.clauses, strict=True)
+            ]
         given = [getattr(section, key) for key in PROPERTIES]
-        given += [*material, *lengths, lengths.twist, *forces]
-        read = zip(given, self.function.operations.read, strict=True)
+        given += [*material, *lengths, lengths.twist, *forces, *(context or ())]
+        read = zip(given, self.function.operations.read, strict=False)
         return self.function([jnp.asarray(x, float_type()) for x, used in read if used])
 
 
@@ -98,7 +131,8 @@ def _read(name: str, code: Code) -> ReadCode:
 
     one: Any = np.ones((), float_type())
     others = Material(one, one), Lengths(*[one] * 5), Forces._make([one] * len(Forces._fields))
-    function, _ = capture(ratios, [one] * len(PROPERTIES), *others, prune=True)
+    context = [Context._make([one] * len(Context._fields))] * code.takes_context
+    function, _ = capture(ratios, [one] * len(PROPERTIES), *others, *context, prune=True)
     if is_traced(function):
         raise ModelError(f"code {name!r}: closes over a traced value")
     reads = (key for key, used in zip(PROPERTIES, function.operations.read, strict=False) if used)

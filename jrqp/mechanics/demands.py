@@ -15,6 +15,8 @@ from jrqp.elements import bar
 from jrqp.elements.base import Element, Nodal, Scalar
 from jrqp.elements.beam.bending import Bent, dot
 from jrqp.elements.beam.stresses import extremes, sampled
+from jrqp.mechanics.codes import Steel
+from jrqp.mechanics.moment_shapes import DIAGRAMS, shape_factors
 from jrqp.model.bracing.result import BOTTOM, STRETCH, STRONG, TOP, TWIST, WAYS, WEAK
 from jrqp.precision import epsilon, float_type, tiny
 from jrqp.sections.section import Section
@@ -29,20 +31,22 @@ class Demands(NamedTuple):
     """The forces in one element. Moments are at each end and at each peak between, since the largest has kinks.
 
     Attributes:
-        forces: Mz is by flange and then by peak, and My by peak. Cb is by flange.
+        forces: Mz is by flange and then by peak, and My by peak. Cb is by flange. If a code takes a
+            `Context`, each Cb is a row, which goes on with the first four fields of that.
         quarters: (flange, 3): the size of Mz at those quarter points of the flange's length that lie on it.
+        diagrams: For a `Context`: the moments at those stations of its member's diagrams that lie on it.
     """
 
     forces: Forces
     quarters: Float[Array, "flanges 3"]
+    diagrams: Float[Array, "2+flanges stations"] | None = None
 
 
-def material_of(element: Element) -> Material:
+def steel_of(element: Element) -> Steel:
     """With the modulus that the direct analysis has not reduced. A member with no code gets any Fy."""
     modulus = element.modulus / (1 if element._reduction is None else element._reduction)
-    return Material(
-        modulus, jnp.where(element.yield_stress > 0, element.yield_stress, modulus / 500)
-    )
+    strength = _given(element.yield_stress, modulus / 500)
+    return Steel(Material(modulus, strength), element._grade, element._national)
 
 
 def _between_braces(element: Element) -> tuple[Scalar, ...]:
@@ -58,8 +62,8 @@ def euler_lengths(element: Element) -> Float[Array, "2"]:
     return jnp.stack([lengths[STRONG], lengths[WEAK if element.points.shape[1] == 3 else STRONG]])
 
 
-def _given(length: Scalar | None, otherwise: Scalar) -> Scalar:
-    return otherwise if length is None else jnp.where(length > 0, length, otherwise)
+def _given(value: Scalar | None, otherwise: Scalar) -> Scalar:
+    return otherwise if value is None else jnp.where(value > 0, value, otherwise)
 
 
 def _flange_lengths(element: Element, flanges: int) -> list[Scalar | None]:
@@ -115,8 +119,9 @@ def bar_demands(size: Scalar, u: Nodal, element: Element) -> Demands:
         )
     pulled, pushed = jnp.maximum(axial, 0), jnp.maximum(-axial, 0)
     strong, weak = moments[0][None, None], moments[1][None]
+    uniform = jnp.ones(1 if element._national is None else (1, 5))
     return Demands(
-        Forces(pulled, pushed, strong, weak, zero, zero, zero, jnp.ones(1)), jnp.zeros((1, 3))
+        Forces(pulled, pushed, strong, weak, zero, zero, zero, uniform), jnp.zeros((1, 3))
     )
 
 
@@ -138,6 +143,7 @@ def beam_demands(size: Scalar, u: Nodal, element: Element, flanges: int) -> Dema
         quarters = jnp.abs(beam.moment(jnp.maximum(places, 0).ravel())[0]).reshape(places.shape)
         quarters = jnp.where(places < 0, 0, quarters)
     quarters = jnp.broadcast_to(quarters, (flanges, 3))
+    diagrams = None if element._stations is None else _diagrams(beam, flanges)
     forces = Forces(
         jnp.maximum(maximum(axial), 0),
         jnp.maximum(maximum(-axial), 0),
@@ -146,15 +152,36 @@ def beam_demands(size: Scalar, u: Nodal, element: Element, flanges: int) -> Dema
         shears[0],
         shears[1] if spatial else zero,
         jnp.abs(beam.torque()),
-        _gradient_factors(element, jnp.full(flanges, maximum(moments[0])), quarters),
+        _gradient_factors(element, jnp.full(flanges, maximum(moments[0])), quarters, diagrams),
     )
-    return Demands(forces, quarters)
+    return Demands(forces, quarters, diagrams)
+
+
+def _diagrams(beam: Bent, flanges: int) -> Float[Array, "2+flanges stations"]:
+    places, senses = beam.element._stations[: 2 + flanges], beam.element._senses[: 2 + flanges]
+    moments = beam.moment(places.ravel()).reshape(-1, *places.shape)
+    is_weak = (np.arange(len(places)) == 1)[:, None]
+    return senses * jnp.where(is_weak, moments[1] if len(moments) > 1 else 0, moments[0])
+
+
+def _shape_factors(
+    element: Element, diagrams: Float[Array, "2+flanges stations"]
+) -> Float[Array, "flanges 4"]:
+    free = element._flags.get("free", jnp.zeros(len(WAYS)))[np.array(DIAGRAMS[: len(diagrams)])] > 0
+    given = [None, element.unbraced, *_flange_lengths(element, len(diagrams) - 2)]
+    known = jnp.stack([0 if length is None else length for length in given]) == 0
+    return shape_factors(
+        diagrams, free, jnp.zeros(2, bool) if element.k is None else element.k > 1, known
+    )
 
 
 def _gradient_factors(
-    element: Element, most: Float[Array, "flanges"], quarters: Float[Array, "flanges 3"]
-) -> Float[Array, "flanges"]:
-    """Cb by equation F1-1. It is 1 where the group gives the length, and up to a free end."""
+    element: Element,
+    most: Float[Array, "flanges"],
+    quarters: Float[Array, "flanges 3"],
+    diagrams: Float[Array, "2+flanges stations"] | None,
+) -> Float[Array, "flanges ..."]:
+    """Cb by equation F1-1, and any other factors. It is 1 where the group gives the length, and up to a free end."""
     uniform = most <= tiny() ** 0.25
     if (free := element._flags.get("free")) is not None:
         uniform |= free[TOP : TOP + len(most)] > 0
@@ -162,7 +189,11 @@ def _gradient_factors(
     if any(length is not None for length in given):
         uniform |= jnp.stack([0 if length is None else length for length in given]) > 0
     mean = 2.5 * most + dot(quarters, jnp.array([[3, 4, 3]], float_type()))
-    return jnp.where(uniform, 1, 12.5 * most / jnp.where(uniform, 1, mean))
+    factor = jnp.where(uniform, 1, 12.5 * most / jnp.where(uniform, 1, mean))
+    if element._national is None:
+        return factor
+    others = jnp.ones((len(most), 4)) if diagrams is None else _shape_factors(element, diagrams)
+    return jnp.hstack([factor[:, None], others])
 
 
 def joined(demands: Demands, elements: Element, segments: Int[Array, "elements ways+1"]) -> Forces:
@@ -180,12 +211,20 @@ def joined(demands: Demands, elements: Element, segments: Int[Array, "elements w
     for flange, ids in enumerate(segments.T[TOP : BOTTOM + 1][: forces.Mz.shape[1]]):
         most.append(of_largest(own, ids, own))
         quarters.append(take(jnp.zeros((count, 3)).at[ids].add(demands.quarters[:, flange]), ids))
-    stretches = segments[:, STRETCH]
+    stretches, diagrams = segments[:, STRETCH], demands.diagrams
+    if diagrams is not None:
+        places = (
+            segments[:, np.array(DIAGRAMS[: diagrams.shape[1]])],
+            np.arange(diagrams.shape[1])[None],
+        )
+        diagrams = jnp.zeros_like(diagrams).at[places].add(diagrams)[places]
     return forces._replace(
         tension=of_largest(forces.tension, stretches, forces.tension),
         compression=of_largest(forces.compression, stretches, forces.compression),
         My=of_largest(maximum(forces.My, axis=1), stretches, forces.My),
-        Cb=jax.vmap(_gradient_factors)(elements, jnp.stack(most, 1), jnp.stack(quarters, 1)),
+        Cb=jax.vmap(_gradient_factors)(
+            elements, jnp.stack(most, 1), jnp.stack(quarters, 1), diagrams
+        ),
     )
 
 

@@ -121,7 +121,7 @@ class Equilibrium(Equations):
         linear = type(self)(self.assembly.in_first_order(x.a))
         at_rest, loading = Point(x.a, jnp.zeros_like(x.u)), self.assembly.loading
         u = linear.factor(at_rest).solve(-linear.value(at_rest)[:, None])[:, 0]
-        if loading.leans is None:
+        if loading.reductions is None:
             return u
         return (u.reshape(self.assembly.u_shape) / loading.reductions[:, None]).ravel()
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PyTree
 
+from jrqp.autodiff import pulled_back
 from jrqp.compiling.graph import simplified
 from jrqp.elements.base import Element, MemberType, NativeType, Nodal, Scalar, with_fields
 from jrqp.elements.beam.bending import Bent
@@ -20,6 +21,7 @@ from jrqp.mechanics.loading import leaning
 from jrqp.mechanics.sections import (
     ReadShape,
     has_outlines,
+    perimeter_of,
     section_of,
     thin_section,
     wanted_properties,
@@ -79,7 +81,8 @@ class Formulation:
             wanted = ("area",)
         if wiring.codes is not None:
             reads = (key for code in structure.codes for key in code.reads)
-            wanted = tuple(dict.fromkeys([*wanted, "Iz", "Iy", *reads]))
+            thicknesses = () if structure.wiring.grades is None else ("tw", "tf", "rolled")
+            wanted = tuple(dict.fromkeys([*wanted, "Iz", "Iy", *reads, *thicknesses]))
         return cls(
             structure.kinds[block],
             shapes,
@@ -159,6 +162,22 @@ class Formulation:
         """Density times volume."""
         return element.density * self.kind.volume(*self.sized(dimensions, element))
 
+    def carbon(self, dimensions: Slots, element: Element) -> Scalar:
+        """Its weight times the rate for that."""
+        return self.weight(dimensions, element) * (0 if element.carbon is None else element.carbon)
+
+    def cost(self, dimensions: Slots, element: Element) -> Scalar:
+        """That of its weight, and of the paint on a member's outside or on both faces of a surface."""
+        cost = self.weight(dimensions, element) * (0 if element.price is None else element.price)
+        if element.paint is None:
+            return cost
+        around = (
+            perimeter_of(self.shapes, dimensions, element)
+            if isinstance(self.kind, MemberType)
+            else 2.0
+        )
+        return cost + element.paint * self.kind.volume(around, self.sized(dimensions, element)[1])
+
     def _potential(self, u: Freedoms, size: Scalar, sized: Element, element: Element) -> Scalar:
         nodal = self.nodal(u, element)
         energy: Scalar = self.kind.energy(size, nodal, sized)
@@ -211,11 +230,9 @@ class Formulation:
     def _force_gradient(
         self, dimensions: Slots, u: Freedoms, element: Element, mu: Freedoms
     ) -> tuple[Slots, Freedoms]:
-        _, pull_back = jax.vjp(
-            lambda *given: self.call(Formulation.forces, *given, element), dimensions, u
+        return pulled_back(
+            lambda *given: self.call(Formulation.forces, *given, element), (dimensions, u), mu
         )
-        gradient: tuple[Slots, Freedoms] = pull_back(mu)
-        return gradient
 
     def columns(self, dimensions: Slots, u: Freedoms, element: Element, order: int) -> Taylor:
         """In second order: how a beam responds near its axial force, with derivatives up to that order."""

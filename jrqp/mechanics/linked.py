@@ -6,11 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jrqp.arrays import take
+from jrqp.arrays import index_array, take
 from jrqp.linalg.parts import Parts, gather, scatter
 from jrqp.linalg.ties import Ties
 from jrqp.mechanics.structure import Structure
-from jrqp.mechanics.wiring import index_array
 from jrqp.model.link_factors import LinkFactors
 
 BySlot = Float[Array, "states slots"]

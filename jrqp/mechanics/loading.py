@@ -16,6 +16,8 @@ from jrqp.precision import float_type
 # Of AISC 360's direct analysis: C2.3 and C2.2b.
 STIFFNESS_LEFT = 0.8
 NOTIONAL_SHARE = 0.002
+# Of EN 1993-1-1, 5.3.2: φ0, and the range of the factor for height.
+BASIC_SWAY, FOR_HEIGHT = 1 / 200, (2 / 3, 1.0)
 
 
 def leaning(loads: Float[Array, "... axes"], lean: Float[Either, "... 2 axes"]) -> Array:
@@ -37,6 +39,16 @@ def _resultants(structure: Structure) -> Float[Array, "cases axes"]:
     return total
 
 
+def _notional_share(structure: Structure, up: int) -> Float[Array, ""] | float:
+    """By (5.5) for EN 1993, with no relief for the number of columns."""
+    numbers, metre = structure.numbers, structure.setup.sway
+    if metre is None or numbers.sway is not None:
+        return NOTIONAL_SHARE if metre is None else numbers.sway
+    nodes = jnp.concatenate([jnp.ravel(block.nodes) for block in structure.wiring.blocks])
+    height = jnp.ptp(take(jnp.asarray(numbers.coordinates)[:, up], nodes)) / metre
+    return BASIC_SWAY * jnp.clip(2 / jnp.sqrt(jnp.maximum(height, 1)), *FOR_HEIGHT)
+
+
 def _combined(factors: Float[Array, "new old"] | None, values: PyTree) -> PyTree:
     if factors is None:
         return values
@@ -54,10 +66,12 @@ class Loading:
             factors = take(jnp.asarray(cases), jnp.array(setup.rows, np.int32))
         self.of_cases = factors if setup.whole else None
         self.mix = None if setup.whole else factors
-        # By state, in the direct analysis: the notional loads, and the share of the stiffness.
+        # By state: the notional loads, and in the direct analysis the share of the stiffness.
         self.leans: Float[Either, "states 2 axes"] | None = None
+        self.reductions: Float[np.ndarray, "states"] | None = None
         if setup.up is not None:
             self.leans = self._leans(structure, setup.up)
+        if setup.up is not None and setup.sway is None:
             reduced = [lean is not None for lean in setup.leans]
             self.reductions = np.where(reduced, STIFFNESS_LEFT, 1).astype(float_type())
 
@@ -73,7 +87,8 @@ class Loading:
             pushes = jnp.where(acts, pushes, 1)
             ways = jnp.where(acts, pushes / jnp.linalg.norm(pushes, axis=1, keepdims=True), ways)
         upward = np.tile(up[1] * units[up[0]], (len(leans), 1))
-        return namespace(ways).stack([NOTIONAL_SHARE * ways, upward], axis=1)
+        notional = _notional_share(structure, up[0]) * ways
+        return namespace(notional).stack([notional, upward], axis=1)
 
     def states(self, by_case: PyTree) -> PyTree:
         """Loads by load case, as loads by state."""

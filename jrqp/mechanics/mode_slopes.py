@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
 from jrqp.arrays import take
+from jrqp.autodiff import pulled_back
 from jrqp.elements import Element
 from jrqp.elements.base import with_fields
 from jrqp.linalg.parts import gather, scatter
@@ -73,7 +74,7 @@ def _product_hessian(
     *others: PyTree,
 ) -> Float[Array, "varying varying"]:
     products, at = _of_varying(formulation, dimensions, u, element, *others)
-    hessian: Array = jax.jacfwd(lambda at: jax.vjp(products, at)[1](weights)[0])(at)
+    hessian: Array = jax.jacfwd(lambda at: pulled_back(products, (at,), weights)[0])(at)
     return hessian
 
 

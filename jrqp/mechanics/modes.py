@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import take
+from jrqp.arrays import index_array, take
 from jrqp.elements.beam.buckling import ORDER, ORDER_WITH_PATCHES
 from jrqp.linalg.assembled import Assembled
 from jrqp.linalg.eigensolver import lowest_modes
@@ -18,7 +18,6 @@ from jrqp.linalg.ties import Ties
 from jrqp.mechanics.assembly import Assembly, Displacements
 from jrqp.mechanics.block import ElementBlock, Loads
 from jrqp.mechanics.formulation import Formulation
-from jrqp.mechanics.wiring import index_array
 from jrqp.model.link_leverage import link_leverage
 from jrqp.model.supports import INERTIA_TENSOR, of_freedoms
 from jrqp.precision import epsilon, tiny

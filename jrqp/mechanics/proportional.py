@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import rows_times, take
+from jrqp.arrays import index_array, rows_times, take
 from jrqp.linalg.factor import Factor, factor_definite
 from jrqp.linalg.parts import scatter
 from jrqp.mechanics.assembly import Assembly
@@ -16,7 +16,6 @@ from jrqp.mechanics.block import LARGEST_TABLE, ElementBlock
 from jrqp.mechanics.equilibrium import Equilibrium, with_transpose
 from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.tied import plain_equilibrium
-from jrqp.mechanics.wiring import index_array
 from jrqp.sqp.functions import Curvature, Point, U
 
 

@@ -11,10 +11,11 @@ from jaxtyping import Array, Float
 from jrqp.arrays import maximum
 from jrqp.compiling.capture import Captured, capture
 from jrqp.errors import ModelError
+from jrqp.keys.prices import TOTALS
 from jrqp.mechanics.assembly import Assembly, ByNode
 from jrqp.mechanics.formulation import Formulation
 from jrqp.mechanics.modes import vibration_modes
-from jrqp.model.model import Model, leaves_of, topology_of
+from jrqp.model.model import Model, leaves_of, topology_of, totals_of
 from jrqp.precision import float_type
 from jrqp.sqp.functions import Point, Smooth
 from jrqp.sqp.problem import as_numbers
@@ -56,6 +57,21 @@ class Response:
     def weight(self) -> Float[Array, ""]:
         """The sum of density times volume."""
         return self._values["weight"]
+
+    @property
+    def cost(self) -> Float[Array, ""]:
+        """That of all its weight and paint, by the `rates`."""
+        return self._priced("cost")
+
+    @property
+    def carbon(self) -> Float[Array, ""]:
+        """Its embodied carbon, by the `rates`."""
+        return self._priced("carbon")
+
+    def _priced(self, name: str) -> Float[Array, ""]:
+        if name not in self._values:
+            raise ModelError(f"{name}: no material or group has `rates` for it")
+        return self._values[name]
 
     @property
     def displacements(self) -> ByNode:
@@ -102,7 +118,7 @@ def quantity(assembly: Assembly, x: Point, name: str, modes: int = 0) -> Array:
         "dimensions": lambda: assembly.dimensions(x.a),
         "shape": lambda: assembly.shape(x.a),
         "coordinates": lambda: assembly.coordinates,
-        "weight": lambda: assembly.weight(x.a),
+        **dict.fromkeys(TOTALS, lambda: assembly.total(x.a, name)),
         "displacements": lambda: assembly.by_node(u),
         "stresses": stresses,
         "reactions": lambda: assembly.reactions(x.a, u),
@@ -119,7 +135,7 @@ def quantity_shapes(model: Model) -> dict[str, tuple[int, ...]]:
         "sizes": (len(model.groups),),
         "shape": (len(model.shapes),),
         "coordinates": model.coordinates.shape,
-        "weight": (),
+        **dict.fromkeys(totals_of(model), ()),
         "displacements": by_node,
         "stresses": (len(model.combinations), len(model.elements)),
         "reactions": by_node,

@@ -17,6 +17,7 @@ from jrqp.mechanics.codes import ReadCode
 from jrqp.model.model import Model, topology_of
 from jrqp.precision import float_type
 from jrqp.sections.outlined import OUTLINE, Outlined, of_general, principal
+from jrqp.sections.perimeters import PERIMETERS, perimeter_of_profile
 from jrqp.sections.profiles import PROPERTIES, TABLE
 from jrqp.sections.section import BENDING, PLATES, SHEAR, Section
 from jrqp.sections.shapes import SHAPES, Shape
@@ -250,6 +251,23 @@ def thin_section(
         ):
             eccentricity = jnp.where(pick, found, eccentricity)
     return thin_of(outline, section.area, eccentricity, section.angle)
+
+
+def perimeter_of(
+    shapes: tuple[ReadShape, ...], slots: Float[Array, "slots"], holder: Element
+) -> Array:
+    """The outer perimeter of a holder's section. Where none is known it is NaN, unless nothing is painted."""
+    found = jnp.where(holder.paint > 0, jnp.nan, 0)
+    for place, shape in enumerate(shapes, 1):
+        own = _own_slots(slots, holder, place)
+        if isinstance(shape, FromTable):
+            around = perimeter_of_profile(shape.values(own, (), holder))
+        elif isinstance(shape, BuiltInShape) and shape.name in PERIMETERS:
+            around = PERIMETERS[shape.name](*jnp.unstack(own)[: len(SHAPES[shape.name].dimensions)])
+        else:
+            continue
+        found = jnp.where(holder._shape == place, around, found)
+    return found
 
 
 def _shear_factors(holder: Element, wanted: tuple[str, ...]) -> Any:

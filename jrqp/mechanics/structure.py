@@ -19,7 +19,8 @@ from jrqp.mechanics.codes import ReadCode, read_codes
 from jrqp.mechanics.counts import Counts
 from jrqp.mechanics.kinds import BuiltIn, Own, read_kinds
 from jrqp.mechanics.sections import ReadShape, has_outlines, read_shapes
-from jrqp.mechanics.wiring import FixedWiring, Setup, Wiring, fixed_wiring, wire
+from jrqp.mechanics.setup import Setup
+from jrqp.mechanics.wiring import FixedWiring, Wiring, fixed_wiring, wire
 from jrqp.model.model import Model, leaves_of, topology_of
 from jrqp.precision import float_type
 from jrqp.sections.outlined import FIBRES

@@ -9,52 +9,23 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
+from jrqp.codes.grades import GRADES, THICKNESSES
 from jrqp.compiling.fingerprint import fingerprint
 from jrqp.elements.beam import BEAM
 from jrqp.elements.shell import SHELL
 from jrqp.mechanics.counts import Counts, exact_counts, moved_elements
+from jrqp.mechanics.moment_shapes import stations_on
+from jrqp.mechanics.setup import Setup, codes_by_group, setup_of
 from jrqp.mechanics.widening import Widening, widening_of
 from jrqp.model.bracing.result import BOTTOM, TOP
 from jrqp.model.contents import Block
-from jrqp.model.link_factors import depth_of
 from jrqp.model.links import Fold, Links
-from jrqp.model.situations import Lean
 from jrqp.model.sizing import Sizing
 from jrqp.model.targets import targets, targets_in_block
 from jrqp.model.topology import FREE_TO_WARP, Topology
-
-LARGEST_FOLDED = 2000
-
-
-class Setup(NamedTuple):
-    """What a program is specialised to, besides the shapes of its arrays."""
-
-    size: int  # the unknowns in one state
-    bandwidth: int | None
-    border: int  # the unknowns after the band
-    tied: int  # and those after them, which follow others
-    link_depth: int
-    mass_matrix: str
-    shear_deformation: bool
-    frequency_modes: tuple[int, ...]
-    modes: int  # how many the limits on frequency look at
-    buckling_modes: int
-    situations: int  # how many are reported; any others follow, and are of first order
-    strength: tuple[int, ...]
-    buckled: tuple[int, ...]  # the situations whose axial forces the buckling factors are of
-    rows: tuple[int, ...] | None  # the combination or case of each situation, unless those are all
-    whole: bool  # whether each situation is solved for, or else is a sum of load cases
-    second: tuple[bool, ...]  # for each state whether it is of second order; empty if none is
-    leans: tuple[Lean | None, ...]  # for each state in the direct analysis
-    up: tuple[int, int] | None  # there: the axis that points up or down, and its sign
-    stressed: tuple[bool, ...]  # for each block, whether some group of it has no code
-    keep_start: bool
-    smooth: bool  # whether any variable is not from a table
 
 
 class BlockWiring(NamedTuple):
@@ -76,6 +47,7 @@ class BlockWiring(NamedTuple):
     segments: Int[np.ndarray, "elements ways+1"] | None
     quarters: Float[np.ndarray, "elements 2 3"] | None
     spans: Int[np.ndarray, "elements 2 3"] | None
+    stations: Float[np.ndarray, "elements 2 diagrams stations"] | None  # for a `Context`
     flags: dict[str, np.ndarray]  # by name, the elements with a trait that some have
 
 
@@ -101,6 +73,7 @@ class Wiring:
         folds: And how they change each part of K, and last the masses at the nodes.
         distant: The nodes whose masses they spread beyond the band, which have no fold.
         widening: The unknowns of buckling, if warping adds to them.
+        grades: For each group, thicknesses and the share of the yield stress that is lost beyond each.
         own_axes: Which limited displacements are along their node's own axes, if any are.
     """
 
@@ -122,6 +95,7 @@ class Wiring:
     folds: tuple[tuple[Fold, ...], ...]
     distant: Int[np.ndarray, "distant"] | None
     widening: Widening | None
+    grades: Float[np.ndarray, "groups 2 steps"] | None
     own_axes: Bool[np.ndarray, "limited"] | None
 
 
@@ -142,17 +116,6 @@ class FixedWiring:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, FixedWiring) and self.digest == other.digest
-
-
-def index_array(indices: ArrayLike) -> Int[Array, "..."]:
-    """Indices for JAX. Large constant ones are hidden from XLA, whose constant folding is slow."""
-    array = jnp.asarray(indices, jnp.int32)
-    large = isinstance(indices, np.ndarray) and indices.size > LARGEST_FOLDED
-    return lax.optimization_barrier(array) if large else array
-
-
-# Up to this many further modes may come to share a limited mode's frequency.
-NEIGHBOURS = 5
 
 
 def fixed_wiring(topology: Topology) -> FixedWiring:
@@ -190,7 +153,7 @@ def _wire(topology: Topology, counts: Counts) -> Wiring:
 
     blocks: list[BlockWiring] = []
     order, used = np.zeros(counts["element"], np.int32), np.zeros(counts["group"], bool)
-    codes = _codes(topology)
+    codes = codes_by_group(topology)
     for place, block in enumerate(topology.blocks):
         axis = f"block {place}"
         moved = moved_elements(topology, block) if topology.shapes else np.zeros(0)
@@ -219,6 +182,7 @@ def _wire(topology: Topology, counts: Counts) -> Wiring:
                 segments,
                 quarters,
                 spans,
+                _stations(topology, block, counts[axis]),
                 {
                     name: padded(own, axis)
                     for name, own in _flags(topology, block).items()
@@ -234,7 +198,7 @@ def _wire(topology: Topology, counts: Counts) -> Wiring:
         owners = np.argwhere(sizing.variables < len(sizing.sources))
         used = used[owners[np.argsort(sizing.variables[tuple(owners.T)]), 0]]
     return Wiring(
-        setup=_setup(topology, counts),
+        setup=setup_of(topology, counts),
         blocks=tuple(blocks),
         unknowns=padded(renumbered(topology.unknowns), "node", size),
         freedoms=padded(freedoms, "unknown", counts["node"] * len(topology.directions)),
@@ -252,6 +216,7 @@ def _wire(topology: Topology, counts: Counts) -> Wiring:
         folds=topology.folds and (*topology.folds, topology.mass_folds[0]),
         distant=topology.links and topology.mass_folds[1],
         widening=widening_of(topology),
+        grades=_grades(topology, counts["group"]),
         own_axes=padded(own_axes[limited[:, 0]], "limited", False) if own_axes.any() else None,
     )
 
@@ -274,8 +239,27 @@ def _members(topology: Topology, block: Block, count: int) -> list[np.ndarray | 
     ]
 
 
+def _stations(topology: Topology, block: Block, count: int) -> np.ndarray | None:
+    if topology.bracing is None or block.kind is not BEAM or not topology.takes_context:
+        return None
+    rows = np.pad(
+        block.elements, (0, count - len(block.elements)), constant_values=block.elements[0]
+    )
+    return stations_on(topology.bracing, rows).astype(np.float32)
+
+
+def _grades(topology: Topology, count: int) -> np.ndarray | None:
+    if not (topology.codes and any(topology.grades)):
+        return None
+    steps = np.zeros((count, 2, len(THICKNESSES)))
+    steps[:, 0] = np.array(THICKNESSES) * topology.scales[1]
+    for group, grade in enumerate(topology.grades):
+        steps[group, 1] = -np.diff(GRADES[grade]) / GRADES[grade][0] if grade else 0
+    return steps.astype(np.float32)
+
+
 def _brace_flags(topology: Topology, block: Block) -> dict[str, np.ndarray]:
-    if (bracing := topology.bracing) is None or not _codes(topology)[block.groups].any():
+    if (bracing := topology.bracing) is None or not codes_by_group(topology)[block.groups].any():
         return {}
     free, segments = topology.free_ends[block.elements], bracing.segments[block.elements]
     unalike = (segments[:, TOP] != segments[:, BOTTOM]) | (free[:, TOP] != free[:, BOTTOM])
@@ -311,10 +295,6 @@ def _buckles_in_twist(topology: Topology) -> bool:
     return asked and (shaped or topology.has_links)
 
 
-def _codes(topology: Topology) -> np.ndarray:
-    return np.array([[None, *topology.codes].index(name) for name in topology.code_of])
-
-
 def _patches(topology: Topology, block: Block) -> tuple[np.ndarray, np.ndarray] | None:
     """The point and partial loads on each element. An entry past the last is no load."""
     loads = [
@@ -337,40 +317,3 @@ def _patches(topology: Topology, block: Block) -> tuple[np.ndarray, np.ndarray] 
         return None
     table = np.array([(found + [(len(loads), 0)] * most)[:most] for found in own.values()])
     return table[..., 0], table[..., 1]
-
-
-def _setup(topology: Topology, counts: Counts) -> Setup:
-    modes, strength, count = topology.frequency_modes, topology.strength, len(topology.situations)
-    second, mass = topology.is_second_order, topology.setting("mass_matrix")
-    # Buckling factors are of first-order forces, which then need states of their own.
-    hidden = strength if second and topology.words["limits.buckling"] else ()
-    rows = tuple(topology.situations[place].row for place in (*range(count), *hidden))
-    combined = bool(topology.names["combination"] or hidden or topology.is_direct)
-    # A beam has modes of its own, however few unknowns there are.
-    bends = BEAM in topology.kinds.values()
-    leading = int(topology.leading.sum())
-    available = leading + 2 * max(modes, default=0) * topology.has_own_modes
-    return Setup(
-        size=counts["unknown"],
-        bandwidth=counts["band"] or None,
-        border=counts["border"],
-        tied=topology.size - leading,
-        link_depth=depth_of(topology.links) if topology.links else 0,
-        mass_matrix=mass,
-        shear_deformation=topology.setting("analysis.shear_deformation"),
-        frequency_modes=modes,
-        modes=min(max(modes) + NEIGHBOURS, available) if modes else 0,
-        buckling_modes=min(1 + NEIGHBOURS, leading + 3 * bends)
-        * bool(topology.words["limits.buckling"]),
-        situations=count,
-        strength=strength,
-        buckled=tuple(range(count, len(rows))) or strength,
-        rows=rows if combined else None,
-        whole=combined and (second or not all(kind.linear for kind in topology.kinds.values())),
-        second=(True,) * count + (False,) * len(hidden) if second else (),
-        leans=(*(s.lean for s in topology.situations), *[None] * len(hidden)) * topology.is_direct,
-        up=topology.up if topology.is_direct else None,
-        stressed=tuple(not _codes(topology)[block.groups].all() for block in topology.blocks),
-        keep_start=topology.setting("keep_start"),
-        smooth=bool(topology.shapes) or len(topology.choices) < len(topology.groups),
-    )

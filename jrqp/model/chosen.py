@@ -24,6 +24,18 @@ def open_groups(topology: Topology) -> list[str]:
     return [group for group, profiles in topology.choices.items() if len(profiles.names) > 1]
 
 
+def section_caps(topology: Topology) -> list[tuple[list[str], int]]:
+    """Each cap on different sections: the groups that it counts, and the most."""
+    caps = [
+        *zip(
+            *(topology.column(f"limits.sections.[variety].{key}") for key in ("groups", "max")),
+            strict=True,
+        )
+    ]
+    caps += [(None, topology.most_sections)] if topology.most_sections else []
+    return [(groups or [*topology.choices], most) for groups, most in caps]
+
+
 def is_discrete(model: Model) -> bool:
     """Whether it has catalogs, or sections to choose."""
     return model.catalog is not None or bool(open_groups(topology_of(model)))

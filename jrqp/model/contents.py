@@ -45,7 +45,8 @@ class Contents:
         choices: For each group with a table, the sections that it may take.
         spare_materials: JSON of those that no group uses.
         up: The axis that points up or down, and its sign.
-        pushed: In the direct analysis, the combinations with lateral loads, and which way those point.
+        scales: One MPa and one mm in its units, if it has a code or a method of analysis.
+        pushed: With notional loads, the combinations with lateral loads, and which way those point.
         spread: What became of each load on an area, for the report.
     """
 
@@ -58,6 +59,7 @@ class Contents:
     choices: Mapping[str, Profiles]
     spare_materials: str
     up: tuple[int, int]
+    scales: tuple[float, float] = (1, 1)
     pushed: tuple[tuple[int, Lean], ...] = ()
     spread: tuple[tuple[Any, ...], ...] = ()
 
@@ -211,9 +213,25 @@ class Contents:
         return bool(self.setting("analysis.method") == "direct")
 
     @property
+    def leans(self) -> bool:
+        """Whether its method of analysis has notional loads, which stand for a frame that is out of plumb."""
+        return self.setting("analysis.method") is not None
+
+    @property
+    def takes_context(self) -> bool:
+        """Whether any of its codes is given a `Context`."""
+        return any(code.takes_context for code in self.codes.values())
+
+    @cached_property
+    def grades(self) -> list[str | None]:
+        """The grade of each group's material, or None."""
+        grades = self.column("materials.{material}.grade")
+        return [grades[self.places["material"][name]] for name in self.materials]
+
+    @property
     def is_second_order(self) -> bool:
         """Whether axial forces act on the deflections."""
-        return self.is_direct or self.setting("analysis.order") == 2
+        return self.leans or self.setting("analysis.order") == 2
 
     @cached_property
     def sizing(self) -> Sizing | None:
@@ -228,7 +246,7 @@ class Contents:
         """The combinations, or without any the load cases."""
         uses = self.column("combinations.{combination}.use")
         found = read_situations(self.cases, self.names["combination"], uses)
-        if not self.is_direct:
+        if not self.leans:
             return found
         limits = (f"limits.{k}.[{k}].cases" for k in ("displacement", "drift", "deflection"))
         named = [names for path in limits for names in self.column(path)]

@@ -13,6 +13,7 @@ from jrqp.arrays import namespace
 from jrqp.autodiff import is_traced
 from jrqp.errors import ModelError, note, suggest
 from jrqp.keys.lookup import BY_LEAF, LEAVES
+from jrqp.keys.prices import TOTALS
 from jrqp.model.topology import Topology
 from jrqp.precision import float_type
 
@@ -31,6 +32,8 @@ _CHANGE_THE_LAYOUT = (
     "inertias",
     "equation_stiffness",
     "link_axes",
+    "paint",
+    "sway",
 )
 
 if TYPE_CHECKING:
@@ -157,6 +160,11 @@ def note_precision(model: Model) -> None:
 def leaves_of(model: Model) -> dict[str, Any]:
     """The leaves that are set."""
     return {name: leaf for name in LEAVES if (leaf := getattr(model, name)) is not None}
+
+
+def totals_of(model: Model) -> list[str]:
+    """The names of its weight, and of its cost and its carbon if it has rates for them."""
+    return [name for name, rates in TOTALS.items() if not rates or leaves_of(model).keys() & rates]
 
 
 def leaf_shape(model: Model, name: str) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""Which combinations of a direct analysis have lateral loads, and so need notional loads in one direction only."""
+"""Which combinations have lateral loads, and so need notional loads in one direction only."""
 
 import dataclasses
 
@@ -51,9 +51,9 @@ def with_pushes(model: Model, coordinates: Points, quiet: bool = False) -> Topol
     sideways = sizes.any() and weights.max() < 0.1 * sizes.max() and not others[:, up].any()
     if sideways and topology.axes == 3 and not quiet:
         note(
-            f"the direct analysis takes {'xyz'[up]} for the vertical, but the loads point along "
-            f"{'xyz'[np.abs(pushes).max(axis=0).argmax()]}, so there are next to no notional loads; "
-            "a load case's `gravity` says which way is upward"
+            f"the {topology.setting('analysis.method')} analysis takes {'xyz'[up]} for the vertical, "
+            f"but the loads point along {'xyz'[np.abs(pushes).max(axis=0).argmax()]}, "
+            "so there are next to no notional loads; a load case's `gravity` says which way is upward"
         )
     is_pushed = sizes > LATERAL * weights
     if is_pushed.all():

@@ -21,7 +21,7 @@ class Situation(NamedTuple):
         row: The place of that.
         strength: Whether stress, codes and buckling are limited in it.
         service: Whether it is for stiffness alone.
-        lean: In the direct analysis, the way that its notional loads point.
+        lean: The way that any notional loads point.
     """
 
     name: str

@@ -46,6 +46,7 @@ class Topology(Contents):
         border: The nodes that are numbered after the band.
         bracing: Where its members are braced and carried, if a code or a limit asks.
         warps: For a limit on buckling, what `warping.find_warps` gives.
+        most_sections: A cap on different sections besides those of the file.
         banded: Whether to factor K in bands; None to go by its size.
     """
 
@@ -56,6 +57,7 @@ class Topology(Contents):
     undrilled: tuple[int, ...] = ()
     border: tuple[int, ...] = ()
     warps: tuple[tuple[int, int, int], ...] = ()
+    most_sections: int | None = None
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -82,7 +84,14 @@ class Topology(Contents):
             self.bracing and self.bracing.digest(),
             self.banded,
         )
-        layout += (self.undrilled, self.border, self.warps, self.up, self.pushed)
+        layout += (
+            self.undrilled,
+            self.border,
+            self.warps,
+            self.up,
+            self.pushed,
+            self.most_sections,
+        )
         spelt = repr((layout, self.spare_materials, [p.names for p in self.choices.values()]))
         functions = (*self.kinds.values(), *self.section_shapes.values(), *self.codes.values())
         return hashlib.sha256(spelt.encode()).digest(), *functions
@@ -159,9 +168,9 @@ class Topology(Contents):
 
     @property
     def free_ends(self) -> Bool[np.ndarray, "elements ways"]:
-        """Those that the analysis does not cover. The direct one covers sway, but not across a plane model."""
+        """Those that the analysis does not cover. One that leans covers sway, but not across a plane model."""
         assert self.bracing is not None
-        covered = self.is_direct & (np.arange(self.bracing.free.shape[1]) < self.axes - 1)
+        covered = self.leans & (np.arange(self.bracing.free.shape[1]) < self.axes - 1)
         return np.asarray(self.bracing.free & ~covered)
 
     @property

@@ -1,16 +1,16 @@
 """Designs and analyses as the plain data that `--json` prints."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from jrqp.auditing.findings import Audit
-from jrqp.design.analysing.analysis import Analysis
+from jrqp.design.analysing.result import Analysis
 from jrqp.design.result import Design
 from jrqp.design.variables import sources_of
-from jrqp.design.wording.summary import governing
+from jrqp.design.wording.summary import governing, minimized_name, totals
 from jrqp.elements import BUILT_IN
 from jrqp.mechanics.diagrams import FORCE_NAMES, SHELL_FORCE_NAMES
 from jrqp.model.chosen import chosen_names, present_dimensions
@@ -53,6 +53,22 @@ def _variables(model: Model, sizes: Any, shape: Any, dimensions: Any) -> dict[st
     }
 
 
+def _totals(result: Design | Analysis) -> dict[str, Any]:
+    return {name: _plain(value) for name, value in totals(result).items()}
+
+
+def savings_data(savings: Mapping[int, Design]) -> list[dict[str, Any]]:
+    """What `fewer_sections` gave."""
+    return [
+        {
+            "count": count,
+            **_totals(design),
+            "sections": {g: x for g, x in design.sections.items() if isinstance(x, str)},
+        }
+        for count, design in savings.items()
+    ]
+
+
 def design_data(model: Model, design: Design, audit: Audit) -> dict[str, Any]:
     """A design with NumPy leaves, as JSON data."""
     status = Status(int(design.status))
@@ -60,10 +76,8 @@ def design_data(model: Model, design: Design, audit: Audit) -> dict[str, Any]:
         "format": "jrqp-design/1",
         "status": status.label,
         "advice": status.advice,
-        **{
-            key: _plain(getattr(design, key))
-            for key in ("weight", "violation", "kkt", "iterations")
-        },
+        **_totals(design),
+        **{key: _plain(getattr(design, key)) for key in ("violation", "kkt", "iterations")},
         **_variables(model, design.sizes, design.shape, design.dimensions),
         "worst_limit": design.limit_name(design.worst_limit) if design.worst_limit >= 0 else None,
         "governing": [entry._asdict() for entry in governing(design)]
@@ -95,7 +109,7 @@ def design_data(model: Model, design: Design, audit: Audit) -> dict[str, Any]:
         sizing = history.a.shape[1] - len(model.shapes)
         data["history"] = [
             {
-                "weight": _plain(history.objective[k]),
+                minimized_name(design): _plain(history.objective[k]),
                 "violation": _plain(history.violation[k]),
                 "kkt": _plain(history.kkt[k]),
             }
@@ -116,7 +130,7 @@ def analysis_data(model: Model, analysis: Analysis, audit: Audit) -> dict[str, A
 
     data = {
         "format": "jrqp-analysis/1",
-        "weight": _plain(analysis.weight),
+        **_totals(analysis),
         "violation": _plain(analysis.violation),
         "displacements": by_case(model.nodes, analysis.displacements),
         "stresses": by_case(model.elements, analysis.stresses),

@@ -1,7 +1,9 @@
 """`save_results`: a report, a workbook or a VTU file."""
 
+import dataclasses
 import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,17 +23,24 @@ from jrqp.report.steel_tables import areas, in_one_table
 SUFFIXES = (".html", ".xlsx", ".vtu")
 
 
-def save_results(model: Model, path: str | os.PathLike[str], design: Design | None = None) -> None:
+def save_results(
+    model: Model,
+    path: str | os.PathLike[str],
+    design: Design | None = None,
+    *,
+    savings: Mapping[int, Design] | None = None,
+) -> None:
     """Write the results of a design, or of the model at its start.
 
     Args:
         model: The structure.
         path: A report, `.html`; a workbook of the model and its results, `.xlsx`; or for ParaView, `.vtu`.
         design: One design of it.
+        savings: What `fewer_sections` gave, for a table of what each further section saves.
     """
     if Path(path).suffix.lower() not in SUFFIXES:
         raise ModelError(f"{path}: results are written as {', '.join(SUFFIXES)}")
-    write_results(Results.of(model, design), Path(path))
+    write_results(dataclasses.replace(Results.of(model, design), savings=savings), Path(path))
 
 
 def write_results(results: Results, path: Path, document: Document | None = None) -> None:

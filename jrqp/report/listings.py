@@ -1,5 +1,6 @@
 """The results as tables with units."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from jrqp.design.wording.table import Exact, Share, Table, shown, unit_of
 from jrqp.elements import BUILT_IN
 from jrqp.mechanics.diagrams import FORCE_NAMES, SHELL_FORCE_NAMES
 from jrqp.model.chosen import chosen_names, present_dimensions
-from jrqp.model.model import topology_of
+from jrqp.model.model import topology_of, totals_of
 from jrqp.report.results import FULLY, Results
 from jrqp.report.steel_tables import braces
 
@@ -103,9 +104,12 @@ def _holders(results: Results) -> list[str]:
 def schedule(results: Results) -> Table:
     """Each group's section, weight, utilisation, and what governs it."""
     model, analysis, rows = results.model, results.analysis, []
-    weights = np.bincount(
-        results.groups, analysis._details.weights[: len(results.groups)], len(model.groups)
-    )
+    totals = {
+        name: np.bincount(
+            results.groups, analysis._details.totals[name][: len(results.groups)], len(model.groups)
+        )
+        for name in totals_of(model)
+    }
     order = np.argsort(np.nan_to_num(analysis.utilization), kind="stable")
     worst = dict(zip(results.groups[order].tolist(), order.tolist(), strict=True))
     named = zip(model.groups, section_names(results), _holders(results), strict=True)
@@ -117,13 +121,42 @@ def schedule(results: Results) -> Table:
         governs = check if (used or 0) >= FULLY or holder == STRENGTH else holder
         where = model.elements[element] if check else ""
         rows.append(
-            [group, section, *sizes, float(weights[place]), used, governs, check, where, case]
+            [
+                group,
+                section,
+                *sizes,
+                *(float(own[place]) for own in totals.values()),
+                used,
+                governs,
+                check,
+                where,
+                case,
+            ]
         )
     header = (
         "group", "section", results.heading("area", "length^2"), results.heading("thickness", "length"),
-        results.heading("weight", "weight"), "strength used", "governed by", "worst check", "of element", "case",
+        *(results.heading(name, name) for name in totals), "strength used", "governed by", "worst check",
+        "of element", "case",
     )  # fmt: skip
     return Table("Schedule", header, rows).filled()
+
+
+def savings(results: Results) -> Table:
+    """The best design for each number of different sections, and what it saves on the one before."""
+    designs, names = results.savings or {}, totals_of(results.model)
+    objectives = [float(design.objective) for design in designs.values()]
+    saved = [None, *(Share(1 - more / fewer) for fewer, more in pairwise(objectives))]
+    rows = [
+        [
+            count,
+            *(Exact(getattr(design, name)) for name in names),
+            share,
+            " ".join(sorted({x for x in design.sections.values() if isinstance(x, str)})),
+        ]
+        for (count, design), share in zip(designs.items(), saved, strict=False)
+    ]
+    header = "sections", *(results.heading(name, name) for name in names), "saved", "which"
+    return Table("What each further section saves", header, rows)
 
 
 def limits(results: Results) -> Table:
@@ -288,7 +321,13 @@ def leading(results: Results) -> list[Table]:
     design = [] if results.design is None else summary.tables(results.design, sizes=False)
     return [
         table
-        for table in (schedule(results), limits(results), *design, frequencies(results))
+        for table in (
+            schedule(results),
+            savings(results),
+            limits(results),
+            *design,
+            frequencies(results),
+        )
         if table.rows
     ]
 

@@ -10,8 +10,9 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from jrqp.design.analysing.analysis import Analysis
+from jrqp.design.analysing.result import Analysis
 from jrqp.design.result import Design
+from jrqp.design.wording.summary import minimized_name
 from jrqp.errors import ModelError, printable, suggest
 from jrqp.formats.files import written_whole
 from jrqp.model.model import Model, topology_of
@@ -94,7 +95,8 @@ def draw(results: Results, case: str | None) -> Figure:
     for panel, title in zip(panels, titles, strict=True):
         panel.finish(title, panels)
     if history is not None:
-        _draw_convergence(rows[1], history, unit)
+        total = minimized_name(results.design)
+        _draw_convergence(rows[1], history, results.heading(total, total))
     return figure
 
 
@@ -131,17 +133,17 @@ def _draw_deflection(
     return factor
 
 
-def _draw_convergence(row: Any, history: Any, unit: str) -> None:
+def _draw_convergence(row: Any, history: Any, label: str) -> None:
     steps = np.flatnonzero(np.isfinite(history.objective))
     weights, errors = row.subplots(1, 2)
     weights.plot(steps, history.objective[steps], "o-", color=INK, ms=4)
-    weights.set_ylabel(printable(f"weight ({unit})") if unit else "weight", parse_math=False)
-    for values, label, colour in (
+    weights.set_ylabel(printable(label), parse_math=False)
+    for values, name, colour in (
         (history.violation, "violation", LOAD),
         (history.kkt, "KKT residual", BLUE),
     ):
         errors.semilogy(
-            steps, np.maximum(values[steps], 1e-16), "o-", color=colour, ms=4, label=label
+            steps, np.maximum(values[steps], 1e-16), "o-", color=colour, ms=4, label=name
         )
     errors.legend(frameon=False, fontsize=9)
     for axes in (weights, errors):

@@ -10,11 +10,12 @@ import numpy as np
 
 from jrqp.auditing.findings import Audit, lines_of
 from jrqp.compiling.program import known_values
-from jrqp.design.analysing.analysis import Analysis, analyze_at, audit_at, failure_of
+from jrqp.design.analysing.analysis import analyze_at, audit_at
 from jrqp.design.analysing.audit import audit_of_design
+from jrqp.design.analysing.result import Analysis, failure_of
 from jrqp.design.result import Design, holders_of
 from jrqp.design.variables import read_variables, with_sections
-from jrqp.design.wording.summary import verdict
+from jrqp.design.wording.summary import totals_text, verdict
 from jrqp.design.wording.table import heading, unit_of
 from jrqp.model.model import Model, displacement_range, topology_of
 from jrqp.model.supports import node_frames
@@ -63,6 +64,7 @@ class Results:
     holders: Mapping[str, str] | None = (
         None  # by group, if a search of tables has told what holds it
     )
+    savings: Mapping[int, Design] | None = None  # as from `fewer_sections`
 
     @classmethod
     def of(
@@ -111,7 +113,7 @@ class Results:
         )
 
     def _of_analysis(self) -> list[str]:
-        weight = f"Weight {self.analysis.weight:.7g} {self.model.units.get('weight', '')}".rstrip()
+        weight = "W" + totals_text(self.analysis, self.model.units)[1:]
         limited = bool(self.uses) or self.analysis.utilization.any()
         outcome = "Every limit is met." if limited else "Nothing is limited."
         if not self.passes:

@@ -14,8 +14,9 @@ from jrqp.report.results import Results
 
 LINES = ("symbol", "formula", "with its numbers", "value", "unit", "from")
 LEGEND = (
-    "Each member is shown in the combination that uses it most. z is its strong axis and y its weak one, "
-    "and λ is KL/r. A force that is zero is left out. Those that are open are printed."
+    "Each member is shown in the combination that uses it most. By EN 1993, y is its strong axis and z its weak "
+    "one. By other codes it is the other way round, and λ is KL/r. A force that is zero is left out. "
+    "Those that are open are printed."
 )
 _BRACES = (
     "A support, or the stiffness of the structure, shows a brace. A floor of a rigid frame leaves the sway to "

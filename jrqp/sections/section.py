@@ -13,6 +13,8 @@ SHEAR = ("Ay", "Az", "Qy", "Qz", "St")
 PLATES = ("Zz", "Zy", "h", "b", "tw", "tf", "web", "flange", "rts", "ho", "family", "rolled")
 # The values of `family`.
 FAMILIES = {"I": 1, "box": 2, "tube": 3}
+# The value of `rolled` for a hollow section that is known not to be cold-formed.
+HOT_FINISHED = 2
 
 
 @jax.tree_util.register_dataclass
@@ -44,7 +46,7 @@ class Section:
         rts: An I's radius of gyration for lateral-torsional buckling.
         ho: The distance between the middles of its flanges.
         family: 1 for an I, 2 for a box and 3 for a tube.
-        rolled: 1 if it is from a table, and 0 if it is welded from plates.
+        rolled: 0 if it is welded from plates. From a table it is 1, or 2 if it is hollow and hot-finished.
         Cw: The warping constant, for buckling. If absent it is an I's by `family`, or else zero.
     """
 

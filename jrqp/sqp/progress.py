@@ -1,8 +1,10 @@
 """A solve that shows that it is alive: a line for compiling, and one for each step."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import TextIO
 
 from jrqp.compiling.executable import announcing
@@ -92,11 +94,25 @@ def counting(
             yield count
 
 
+@dataclass
+class Forecast:
+    """How far a search has come, as text that counts down between one report and the next."""
+
+    analyses: int = 0
+    end: float | None = None  # by `time.monotonic`
+
+    def __str__(self) -> str:
+        if self.end is None:
+            return f"{self.analyses} analyses, compiling"
+        left = max(1, round(self.end - time.monotonic()))
+        return f"{self.analyses} analyses, about {left} s left if none is lighter"
+
+
 @contextmanager
 def estimating(
     label: str, verbose: bool, progress: Callable[[int, int], None] | None = None
 ) -> Iterator[Callable[[int, int, float | None], None]]:
-    """As `counting`, for work that mostly ends long before its budget. It is also told the least time left."""
+    """As `counting`, for work that mostly ends long before its budget. It is also told the seconds left, once known."""
     tell = progress or (lambda done, budget: None)
     if not verbose:
         yield lambda done, budget, _: tell(done, budget)
@@ -104,19 +120,18 @@ def estimating(
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TimeElapsedColumn
 
-    columns = label, BarColumn(), TimeElapsedColumn(), "{task.description}"
+    columns, forecast = (label, BarColumn(), TimeElapsedColumn(), "{task.fields[text]}"), Forecast()
     with Progress(*columns, console=Console(file=sys.stderr), redirect_stdout=False) as bar:
-        task = bar.add_task("compiling", total=None)
+        task = bar.add_task(label, total=None, text=forecast)
 
         def estimate(done: int, budget: int, left: float | None) -> None:
-            said, spent = f"{done} analyses", bar.tasks[0].elapsed or 0
-            if left is None:
-                bar.update(task, description=said)
-            else:
-                text = f"{said}, at least {left:.0f} s left"
-                bar.update(task, completed=spent, total=spent + left + 1e-3, description=text)
+            forecast.analyses, spent = done, bar.tasks[0].elapsed or 0
+            if left is not None:
+                forecast.end = time.monotonic() + left
+                # A bar that is full stops its clock.
+                bar.update(task, completed=spent, total=spent + max(left, 1))
             tell(done, budget)
 
         with saying_compiling(True):
             yield estimate
-        bar.update(task, completed=1, total=1, description="done")
+        bar.update(task, completed=1, total=1, text="done")

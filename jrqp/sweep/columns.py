@@ -22,7 +22,9 @@ Path = tuple[str | int, ...]
 # Any number in a model may be set to either, as far as the schema is concerned.
 _PROBES = (0.25, 0.375)
 _OTHER_NAMES = {"moment": "rz", "mz": "rz", "mx": "rx", "my": "ry"}
-_SPELT_OUT = re.compile(r"\.\s*area_loads\b|^\s*(diaphragms|sds)\b", re.IGNORECASE)
+_SPELT_OUT = re.compile(
+    r"\.\s*area_loads\b|^\s*(diaphragms|sds|national\.(psi\w*|gamma_[GQ]))\b", re.IGNORECASE
+)
 _LOADS = [key for key in KEYS if key.loads and key.leaf]
 
 

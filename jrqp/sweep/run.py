@@ -5,7 +5,7 @@ import json
 import signal
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,11 +16,14 @@ from filelock import FileLock, Timeout
 
 from jrqp.design.analysing.audit import audit_of_design, lane_of
 from jrqp.design.batches.batch import optimize_batch
+from jrqp.design.wording.summary import totals
 from jrqp.errors import ModelError, printable
 from jrqp.formats.document.source import Source
 from jrqp.formats.files import refuse_overwriting, reporting
 from jrqp.formats.io import make_model
 from jrqp.formats.sheets.cells import write_name
+from jrqp.keys.lookup import Document
+from jrqp.keys.prices import TOTALS
 from jrqp.model.chosen import is_discrete
 from jrqp.model.model import Model
 from jrqp.status import Status
@@ -68,7 +71,12 @@ def sweep(
         for g, entry in document["groups"].items()
         if "table" in entry.get("section", {})
     ]
-    header = ["id"] * (table.label is not None) + ["weight", "violation", "iterations", *names]
+    header = ["id"] * (table.label is not None) + [
+        *_totals_in(document, table.headers),
+        "violation",
+        "iterations",
+        *names,
+    ]
     header += ["warnings"] * audits
     leads = cluster is None or cluster.process == 0
     with _exclusive(out, leads):
@@ -102,6 +110,18 @@ def sweep(
         if cluster is not None:
             jax.distributed.shutdown()
         return results.finish() if leads else None
+
+
+def _totals_in(document: Document, headers: Sequence[str]) -> list[str]:
+    """The weight, and the cost and the carbon if the model or a column of the table has a rate for them."""
+    used = [document["materials"][group["material"]] for group in document["groups"].values()]
+    rates = {
+        key for holder in (*used, *document["groups"].values()) for key in holder.get("rates", ())
+    }
+    rates |= {
+        header.rpartition(".")[2].strip().lower() for header in headers if "rates" in header.lower()
+    }
+    return [name for name, own in TOTALS.items() if not own or rates.intersection(own)]
 
 
 class Terminated(BaseException):
@@ -141,7 +161,7 @@ def _rows(numbers: np.ndarray, labels: list[str] | None, designs: Any) -> Iterat
     for lane, number in enumerate(numbers.tolist()):
         label = [] if labels is None else [write_name(labels[lane]) if labels[lane] else ""]
         figures = (
-            designs.weight[lane].item(),
+            *(value[lane].item() for value in totals(designs).values()),
             designs.violation[lane].item(),
             designs.iterations[lane].item(),
         )

@@ -8,14 +8,16 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jrqp.arrays import take, worst
-from jrqp.codes.member import Forces, Lengths, Material
+from jrqp.codes.member import Forces, Lengths
 from jrqp.elements import Element
 from jrqp.limits.family import Limits
 from jrqp.limits.serviceability import DeflectionLimits
 from jrqp.limits.strength import StrengthLimits
 from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.block import ElementBlock
-from jrqp.mechanics.demands import coded_section, largest, lengths_of, material_of
+from jrqp.mechanics.codes import Steel
+from jrqp.mechanics.demands import coded_section, largest, lengths_of, steel_of
+from jrqp.model.model import totals_of
 from jrqp.precision import epsilon
 from jrqp.sections.section import Section
 from jrqp.sqp.functions import Point
@@ -25,7 +27,7 @@ class Checked(NamedTuple):
     """The arguments of a code, by element. The forces are by situation for strength first, and some by flange."""
 
     section: Section
-    material: Material
+    steel: Steel
     lengths: Lengths
     forces: Forces
 
@@ -34,7 +36,7 @@ class Details(NamedTuple):
     """Still padded.
 
     Attributes:
-        weights: By element.
+        totals: By element, its weight, and any cost and carbon.
         usage: (situation for strength, element): the most that any check uses.
         applied: (situation, axis): the sum of all loads.
         vibration: (mode, node, freedom): the shape for each frequency.
@@ -44,7 +46,7 @@ class Details(NamedTuple):
         members: By block with a code, what that is given of each element.
     """
 
-    weights: Float[Array, "elements"]
+    totals: dict[str, Float[Array, "elements"]]
     usage: Float[Array, "situations elements"] | None
     applied: Float[Array, "situations axes"]
     vibration: Float[Array, "modes nodes freedoms"] | None
@@ -90,9 +92,13 @@ def details(
 ) -> Details:
     """From the usage by check, each family's rows, each block's forces, and the modes as rows of unknowns."""
     assembly = assembly.at(x.a)
-    weights = [block.weights(block.dimensions(x.a))[None] for block in assembly.blocks]
     return Details(
-        assembly.by_element(weights)[0],
+        {
+            name: assembly.by_element(
+                [b.totals(b.dimensions(x.a), name)[None] for b in assembly.blocks]
+            )[0]
+            for name in totals_of(assembly.numbers)
+        },
         None if usage is None else jnp.max(usage, axis=0),
         assembly.applied(x.a, x.u.reshape(assembly.u_shape)),
         None if vibration is None else assembly.shapes_by_node(vibration),
@@ -108,8 +114,13 @@ def details(
 
 
 def _checked(block: ElementBlock, a: Array, forces: Forces) -> Checked:
-    def of_one(dimensions: Array, element: Element) -> tuple[Section, Material, Lengths]:
+    def of_one(dimensions: Array, element: Element) -> tuple[Section, Steel, Lengths]:
         section = coded_section(block.formulation.sized(dimensions, element)[1]._section, element)
-        return section, material_of(element), lengths_of(element, forces.Cb.shape[-1])
+        steel = steel_of(element)
+        return (
+            section,
+            Steel(steel.of(section), None, steel.national),
+            lengths_of(element, forces.Cb.shape[2]),
+        )
 
     return Checked(*jax.vmap(of_one)(block.dimensions(a), block.element), largest(forces))

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import maximum, take
+from jrqp.arrays import index_array, maximum, take
 from jrqp.elements.beam import BEAM
 from jrqp.elements.beam.twisting import end_count, shape_count
 from jrqp.elements.shell import SHELL
@@ -19,7 +19,6 @@ from jrqp.linalg.pencil import Pencil
 from jrqp.mechanics.assembly import Assembly, Displacements
 from jrqp.mechanics.block import ElementBlock
 from jrqp.mechanics.modes import Eigenproblem, largest_modes, own_rows
-from jrqp.mechanics.wiring import index_array
 from jrqp.sqp.functions import Point
 
 KINDS = ("flexural", "lateral-torsional", "torsional", "shell", "link", "bar", "wall")

@@ -66,7 +66,7 @@ def optimize_batch(
     chosen = choose_plan(model, settings, lanes.size, plan, chunk)
     settings = settings.for_plan(chosen.name)
     # A leaf that only the lanes give must be there when the functions are read.
-    job = Job(model.replace(**{n: 1 for n in fields if getattr(model, n) is None}), settings)
+    job = Job.of(model.replace(**{n: 1 for n in fields if getattr(model, n) is None}), settings)
     task, traced = dataclasses.replace(job.task, structure=job.exact), is_traced((job.task, lanes))
     # One program has only one core of a CPU, so under `grad` alone the search is run from Python.
     if not values_known(job.task, lanes) or not lanes.size or (traced and chosen.name == "vmap"):

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jrqp.autodiff import is_traced
+from jrqp.compiling.executable import forget_if_replaced
 from jrqp.compiling.program import values_known
 from jrqp.design.analysing.audit import audited
 from jrqp.design.batches.plans import Plan, PlanName, choose_plan, fitted
@@ -79,6 +80,8 @@ def optimize_many(
             check_optimizable(model)
             warm.append(read_warm_start(model, start))
 
+    # Looking takes a millisecond, so it is done once here and not for each model.
+    forget_if_replaced()
     designs: dict[int, Design] = {}
     with counting("designs", verbose, progress) as count:
         # A catalog search fills the hardware by itself, and traced models must stay in this thread.
@@ -124,7 +127,13 @@ def _classes(
         counts = exact_counts(topology_of(model))
         leaves = tuple(getattr(leaf, "ndim", None) for leaf in vars(model).values())
         kinds = tuple((block.kind, block.nodes.shape[1]) for block in topology_of(model).blocks)
-        key = unpadded_part(counts), leaves, kinds, topology_of(model).axes
+        key = (
+            unpadded_part(counts),
+            leaves,
+            kinds,
+            topology_of(model).axes,
+            topology_of(model).setting("minimize"),
+        )
         alike.setdefault(key, []).append((counts, place))
     for members in alike.values():
         yield from _divided(sorted(members, key=lambda entry: seconds_to_solve(entry[0])), starts)

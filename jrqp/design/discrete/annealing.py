@@ -26,6 +26,7 @@ CHANGES = (0.6, 0.2, 0.0)
 # As shares of the mean weight of a group.
 TEMPERATURES = (0.1, 0.002)
 LAST_PENALTY = 3.0
+NEIGHBOURS = 1000
 
 
 class Chains(NamedTuple):
@@ -51,6 +52,20 @@ class Pool(NamedTuple):
     options: Int[Array, "designs choices"]
     objective: Float[Array, "designs"]
     violation: Float[Array, "designs"]
+
+
+def neighbours(
+    near: Approximation,
+    design: Int[np.ndarray, "choices"],
+    real: Bool[np.ndarray, "choices options"],
+    random: np.random.Generator,
+) -> Pool:
+    """Random designs that differ from one in up to three choices, whatever is forecast of them. All is NumPy's."""
+    options, counts = np.tile(design, (NEIGHBOURS, 1)), real.sum(axis=1)
+    for choices in random.integers(len(design), size=(3, NEIGHBOURS)):
+        options[np.arange(NEIGHBOURS), choices] = random.integers(counts[choices])
+    rows = near.base + np.asarray(near.effects)[np.arange(len(design)), options].sum(axis=1)
+    return Pool._make([options, rows[:, 0], rows[:, 1:].max(axis=1)])
 
 
 def _energies(

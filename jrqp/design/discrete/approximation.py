@@ -68,6 +68,12 @@ class Approximation(NamedTuple):
         effects[tables, :, 1 + tables] += np.log(np.clip(used, 1 / HOPELESS, HOPELESS))
         return self._replace(effects=effects)  # type: ignore[arg-type]
 
+    def with_objective(self, changes: Float[np.ndarray, "tables options"]) -> "Approximation":
+        """With more that each section adds to the objective."""
+        effects = np.array(self.effects)
+        effects[: len(changes), :, 0] += changes
+        return self._replace(effects=effects)  # type: ignore[arg-type]
+
     def with_rows(self, base: np.ndarray, effects: np.ndarray) -> "Approximation":
         """With further limits."""
         dtype = self.base.dtype
@@ -136,6 +142,8 @@ def approximate(
         places.append(np.arange(end - len(scale), end, dtype=np.int32))
     limits, along = jnp.concatenate(values), jnp.concatenate(slopes)
     chosen = _governing(limits, along * x.a[None], kept.value)
+    if len(chosen) < len(limits):
+        chosen = jnp.append(chosen, _first_to_bind(limits, along * x.a[None], choices.variables))
     objective, drawn, checks = nlp.objective.value(x), jnp.zeros((count, x.a.size)), None
     if governing:
         now = jnp.maximum(worst(governing.used, axis=1), tiny() ** 0.1)[:, None]
@@ -169,6 +177,14 @@ def _governing(values: Array, slopes: Array, count: int) -> Int[Array, "count"]:
         return room.at[row].set(-jnp.inf), near[row]
 
     return lax.scan(take, values + spread[near], length=count)[1]
+
+
+def _first_to_bind(
+    values: Array, slopes: Array, variables: Int[np.ndarray, "choices slots"]
+) -> Int[Array, "choices"]:
+    """For each choice, the row that stops it as it shrinks, however far that row is from governing now."""
+    rises = jnp.sum(jnp.where(variables[None] >= 0, jnp.maximum(-slopes[:, variables], 0), 0), 2)
+    return jnp.argmax(rises / jnp.maximum(-values, REACH)[:, None], axis=0).astype(np.int32)
 
 
 def _effects(

@@ -77,7 +77,7 @@ def search_catalog(
 
     lower, upper = search.bounds([found.box])
     final = search.model.replace(lower=lower[0], upper=upper[0])
-    design = solve_one(Job(final, settings._replace(starts=1)), WarmStart(found.box.a, None))
+    design = solve_one(Job.of(final, settings._replace(starts=1)), WarmStart(found.box.a, None))
     if search.best is None and search.open:
         design = dataclasses.replace(
             design, status=jax.device_put(np.int32(Status.ITERATION_LIMIT))
@@ -101,7 +101,7 @@ class _Search:
     ) -> None:
         self.model, self.settings = model.replace(catalog=None), settings
         options = dataclasses.replace(settings.options, max_iterations=np.int32(MOST_STEPS))
-        self.job = Job(self.model, settings._replace(options=options, starts=1, history=0))
+        self.job = Job.of(self.model, settings._replace(options=options, starts=1, history=0))
         self.plan = choose_plan(self.model, self.job.settings, ROUND, None, None)
         self.budget, self.progress, self.spent = budget, progress, 0
         self.lower, self.upper = np.asarray(model.lower), np.asarray(model.upper)

@@ -1,10 +1,12 @@
 """What the search may choose: sections, catalog sizes, and steps in the continuous variables."""
 
 import numpy as np
+from jaxtyping import Float
 
 from jrqp.compiling.program import known_values
 from jrqp.design.discrete.approximation import Choices
 from jrqp.design.discrete.splices import Splices
+from jrqp.design.discrete.variety import Variety
 from jrqp.design.result import Design
 from jrqp.design.solving.driven import Job, Lane
 from jrqp.design.solving.first_guess import WarmStart
@@ -19,10 +21,16 @@ from jrqp.model.chosen import (
 )
 from jrqp.model.model import Model, leaves_of, topology_of, with_leaves
 from jrqp.precision import float_type
+from jrqp.sections.perimeters import perimeter_of_profile
+from jrqp.sections.profiles import PROPERTIES
 
 # A continuous variable has this many options: sizes from half to twice, or a fifth of a shape's range.
 STEPS = 65
 SLOTS = 4
+
+
+class TooFewSections(ModelError):
+    """No design keeps the caps on different sections."""
 
 
 class Options:
@@ -41,6 +49,7 @@ class Options:
         free = np.flatnonzero(self.lower < self.upper).tolist()
         self.continuous = [variable for variable in free if variable not in self.catalogs]
         self.splices = Splices(topology, self.groups)
+        self.variety = Variety(topology, self.groups)
         self.discrete = len(self.tables) + len(self.catalogs)
 
     def key(self, options: np.ndarray) -> bytes:
@@ -62,7 +71,41 @@ class Options:
             raise ModelError(
                 f"splices: group {below!r} has no section that may stand below one of {above!r}"
             )
+        if not (kept := [x for x in map(self._within_caps, kept) if self.keeps_rules(x)]):
+            raise TooFewSections(
+                "limits.sections: no choice of so few sections was found; the groups have too few in common"
+            )
         return [*np.unique(kept, axis=0)[::-1]]
+
+    def keeps_rules(self, options: np.ndarray) -> bool:
+        """Those for splices, and the caps on different sections."""
+        return not (self.splices.broken(options) or self.variety.broken(options))
+
+    def _within_caps(self, options: np.ndarray) -> np.ndarray:
+        if not self.variety.broken(options):
+            return options
+        longest = max(map(len, self.tables))
+        sizes = np.array([np.resize(table[:, 0] * table[:, 1], longest) for table in self.tables])
+        allowed = self.splices.allowed(sizes > 0, options, np.random.default_rng(0), 0)
+        return self.splices.mended(self.variety.mended(options, sizes, allowed))
+
+    def paint(self, start: np.ndarray, longest: int) -> Float[np.ndarray, "tables options"]:
+        """What each section would add to the cost of paint, which no derivative shows."""
+        model, topology = self.model, topology_of(self.model)
+        lengths = np.zeros(len(model.groups))
+        for block in topology.blocks:
+            spans = np.diff(model.coordinates[block.nodes[:, :2]], axis=1)[:, 0]
+            np.add.at(lengths, block.groups, np.linalg.norm(spans, axis=1))
+        rates = (model.paint * lengths)[topology.find("group", self.groups)]
+        around = (
+            perimeter_of_profile(dict(zip(PROPERTIES, table.T, strict=True)))
+            for table in self.tables
+        )
+        changes = [
+            np.resize(own - own[option], longest)
+            for own, option in zip(around, start, strict=False)
+        ]
+        return np.asarray(rates[:, None] * np.array(changes))
 
     def variables(self, design: Design) -> np.ndarray:
         """The variables of a design. Groups with sections are never padded, so neither are these."""

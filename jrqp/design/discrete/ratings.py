@@ -10,14 +10,14 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.arrays import maximum, take, worst
-from jrqp.codes.member import Forces, Lengths, Material
+from jrqp.codes.member import Forces, Lengths
 from jrqp.compiling.mapped import WIDE, mapped
 from jrqp.compiling.program import compiled
 from jrqp.elements import Element
 from jrqp.limits.code import member_forces, own_demands
 from jrqp.mechanics.assembly import Assembly
-from jrqp.mechanics.codes import ReadCode
-from jrqp.mechanics.demands import euler_lengths, largest, lengths_of, material_of
+from jrqp.mechanics.codes import ReadCode, Steel
+from jrqp.mechanics.demands import euler_lengths, largest, lengths_of, steel_of
 from jrqp.mechanics.formulation import Formulation, Freedoms, Slots
 from jrqp.mechanics.readings import Slopes
 from jrqp.sections.profiles import PROPERTIES
@@ -45,7 +45,7 @@ class Check(NamedTuple):
 
     forces: Forces
     lengths: Lengths
-    material: Material
+    steel: Steel
     code: Int[Array, "..."]
     allowed: Allowed
     factor: Float[Array, "..."]
@@ -54,7 +54,7 @@ class Check(NamedTuple):
 def _ratios(codes: tuple[ReadCode, ...], properties: Properties, check: Check) -> Float[Array, "n"]:
     """In each clause. Without a code it is an estimate, since the largest forces may lie apart."""
     section = Section(**dict(zip(PROPERTIES, jnp.unstack(properties), strict=True)))
-    forces, lengths, material, code, allowed, factor = check
+    forces, lengths, steel, code, allowed, factor = check
     bending = forces.Mz / section.Sz + forces.My / section.Sy
     ratios = [
         (forces.tension / section.area + bending) * allowed.tension,
@@ -64,7 +64,7 @@ def _ratios(codes: tuple[ReadCode, ...], properties: Properties, check: Check) -
         ratios.append(forces.compression * allowed.buckling / section.area**2)
     ratios = [jnp.where(code > 0, 0, ratio) for ratio in ratios]
     for place, each in enumerate(codes, 1):
-        found = each.ratios(section, material, lengths, forces, False)
+        found = each.ratios(section, steel, lengths, forces, False)
         ratios += [jnp.where(code == place, maximum(states), 0) for states in found]
     if allowed.euler is not None:
         ratios += [*(forces.compression * allowed.euler / jnp.stack([section.Iz, section.Iy]))]
@@ -131,7 +131,7 @@ def _checks_of(assembly: Assembly, place: int, x: Point, factors: Array) -> Chec
     def of_one(element: Element, forces: Forces, factor: Array) -> Check:
         lengths = lengths_of(element, flanges)
         code: Any = np.int32(0) if element._code is None else element._code
-        rest = material_of(element), code, _allowed(element), factor
+        rest = steel_of(element), code, _allowed(element), factor
         return jax.vmap(
             lambda Mz, Cb, unbraced: Check(
                 forces._replace(Mz=Mz, Cb=Cb), lengths._replace(unbraced=unbraced), *rest
@@ -217,7 +217,9 @@ class Governing:
             places = jnp.hstack([take(block.sources, element), unknowns])
             given = jnp.split(take(readings.at(x), places), [block.sources.shape[1]], axis=1)
             on_flange = jax.nn.one_hot(flange, shape[2]) * self._gradients.Mz[:, None]
-            weights = self._gradients._replace(Mz=on_flange, Cb=0 * on_flange)
+            weights = self._gradients._replace(
+                Mz=on_flange, Cb=jnp.repeat(0 * self._gradients.Cb[:, None], shape[2], axis=1)
+            )
             elements = block.picked(block.loads_at(x.a, u, 1), situation, element)
             values = jnp.where(inside[:, None], block.each(_pulled, *given, elements, weights), 0)
             total += Slopes(values, places).reduced(readings, follow)

@@ -12,9 +12,16 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jrqp.compiling.program import Static, compiled
-from jrqp.design.discrete.annealing import Chains, Pool, anneal
+from jrqp.design.discrete.annealing import Chains, Pool, anneal, neighbours
 from jrqp.design.discrete.approximation import Approximation, approximate
-from jrqp.design.discrete.holders import LIGHTEST, SPLICE, STRENGTH, blocking_rows
+from jrqp.design.discrete.holders import (
+    LIGHTEST,
+    SPLICE,
+    STRENGTH,
+    VARIETY,
+    blocking_rows,
+    could_be_lighter,
+)
 from jrqp.design.discrete.options import Options
 from jrqp.design.discrete.ratings import use_of
 from jrqp.design.result import Design
@@ -24,13 +31,17 @@ from jrqp.design.solving.first_guess import Analysed
 from jrqp.design.solving.problem import Task
 from jrqp.design.solving.workers import in_parallel
 from jrqp.mechanics.assembly import Assembly
-from jrqp.model.model import Model
+from jrqp.model.model import Model, topology_of
 from jrqp.sqp.functions import A, Point
 
 BATCH = 12
 MOST_KEPT_ROWS = 96
+# In a model this small, one choice can move its forces far from any forecast, and analyses cost little.
+FEW_ELEMENTS = 40
 # A round that finds no lighter design still counts if it gains this share in merit.
 NOTABLE = 0.02
+# While a failing design has under this share of the best's merit, the search goes on for so many more rounds.
+FAR_BETTER, GRACE = 0.75, 8
 # What a violation costs when designs are ranked, as a multiple of the objective.
 PENALTIES = (0.5, 2.0, 20.0)
 
@@ -79,7 +90,8 @@ class Search:
     Attributes:
         factors: On what each row of its limits uses, if it stands in for another model.
         batch: The most designs that it analyses in a round.
-        seconds: That its last round took.
+        is_quick: Whether it also analyses designs near its best that are forecast to fail.
+        seconds: That its last round took. The first compiles, so it is not timed.
     """
 
     def __init__(
@@ -89,7 +101,10 @@ class Search:
         self.trials: dict[bytes, Trial] = {}
         self.centres: set[bytes] = set()
         self.factors: np.ndarray | None = None
-        self.batch, self.analyses, self.seconds = batch, 0, 0.0
+        self.seconds: float | None = None
+        topology = topology_of(model)
+        self.is_quick = not self.options.continuous and len(topology.elements) <= FEW_ELEMENTS
+        self.batch, self.analyses, self._compiled = batch, 0, False
 
     @property
     def best(self) -> Trial:
@@ -99,6 +114,11 @@ class Search:
     def restart(self, factors: np.ndarray) -> None:
         """With other factors, under which what it has found no longer holds."""
         self.trials, self.centres, self.factors = {}, set(), factors
+
+    def prepare(self, options: np.ndarray, a: np.ndarray) -> None:
+        """Trace its analysis now, if it has not been, and leave XLA to compile that in the background."""
+        lane = self.options.lane(options, a)
+        analyse.like(lane.task, lane.guess.a).prepare()
 
     def trial(self, options: np.ndarray, a: np.ndarray) -> tuple[Trial, np.ndarray | None]:
         """One design, whose continuous variables start from `a`; and if it has none, its limits as they are."""
@@ -127,14 +147,20 @@ class Search:
 
     def rounds(self, patience: int, budget: int) -> Iterator[int]:
         """Until so many in a row have found nothing better. After each, it gives how many that leaves."""
-        left = patience
+        left, grace = patience, GRACE
         while left and self.analyses < budget:
             before, start = self._standing(), time.perf_counter()
             if not self._round(min(self.batch, budget - self.analyses)):
                 return
             rank, merit = self._standing()
-            left = patience if rank < before[0] or merit < (1 - NOTABLE) * before[1] else left - 1
-            self.seconds = time.perf_counter() - start
+            if rank < before[0] or merit < (1 - NOTABLE) * before[1]:
+                left = patience
+            elif grace and merit < FAR_BETTER * self.best.merit:
+                grace -= 1
+            else:
+                left -= 1
+            self.seconds = time.perf_counter() - start if self._compiled else None
+            self._compiled = True
             yield left
 
     def _standing(self) -> tuple[tuple[float, float], float]:
@@ -154,6 +180,11 @@ class Search:
         chains = Chains.draw(self.random, partial(splices.allowed, real, start, self.random))
         anneal.like(near, start, chains).prepare(optimised=real.size > 256)
         pool = jax.device_get(anneal.on(None, near, start, chains))
+        if self.options.variety.caps:
+            pool = self.options.variety.proposals(near, start, chains, pool, self.random)
+        if self.is_quick:
+            others = neighbours(near, self.best.options, real, self.random)
+            pool = jax.tree.map(lambda *both: np.concatenate(both), pool, others)
         pool = pool._replace(objective=pool.objective * abs(centre.design.objective))
         self.analyse(self._promising(pool, count), self.options.variables(centre.design))
         return True
@@ -164,7 +195,7 @@ class Search:
         choices, real, start = self.options.around(centre.options, a)
         task, sections = centre.lane.task, choices.sections
         factors = np.ones_like(centre.design.multipliers) if self.factors is None else self.factors
-        kept = Static(min(MOST_KEPT_ROWS, 16 + 4 * len(start)))
+        kept = Static(min(MOST_KEPT_ROWS, 16 + 3 * len(start)))
         arguments = task, Point(a, centre.result[1]), choices, start[: len(sections)], factors, kept
         # Every section of every table is checked, which repays optimised code at once.
         if (checks := approximate.like(*arguments).prepare().results[1]) is not None:
@@ -173,6 +204,10 @@ class Search:
         used = np.zeros(sections.shape[:2])
         if checks is not None:
             used = np.asarray(use_of.on(None, task.structure.codes, sections, checks))
+        if task.minimized == "cost" and self.options.model.paint is not None:
+            near = near.with_objective(
+                self.options.paint(start, real.shape[1]) / centre.design.objective
+            )
         return (
             near.with_sections(used).with_rows(*self.options.splices.rows(real.shape)),
             real,
@@ -191,10 +226,14 @@ class Search:
         bound = blocking_rows(
             near, start, self.options.splices.allowed(real, start, self.random, 0)
         )
-        return {
+        found = {
             group: SPLICE if free[place] and not bound[place] else names[bound[place]]
             for place, group in enumerate(groups)
         }
+        if self.options.variety.caps:
+            capped = zip(groups, could_be_lighter(near, start, real), strict=False)
+            found |= {group: VARIETY for group, could in capped if could}
+        return found
 
     def _promising(self, pool: Pool, count: int) -> list[np.ndarray]:
         """New designs that may beat the best, taken in turn from rankings that fear a violation more or less."""
@@ -219,7 +258,7 @@ class Search:
                 if (
                     key not in self.trials
                     and key not in found
-                    and not self.options.splices.broken(options)
+                    and self.options.keeps_rules(options)
                 ):
                     found[key] = options
                     break

@@ -28,10 +28,13 @@ STAND_IN_PATIENCE = (1, 3, 2, 2, 2, 2)
 STAND_IN_BATCH = 6
 # From this many elements times situations on, an analysis in second order is worth a stand-in.
 COSTLY = 600
+# Until one has been timed, an analysis of the model is taken to last this many of a stand-in's rounds.
+CONFIRMING_ROUNDS = 4
 # If a stand-in's design buckles, its members are taken to use this many times as much.
 RESCUE = 1.3
 
-# It is told the analyses so far, the budget, and the seconds that are left at least, if that is known.
+# It is told the analyses so far, the budget, and the seconds that are left if it finds nothing lighter.
+# Those are None while it compiles.
 Progress = Callable[[int, int, float | None], None]
 
 
@@ -41,7 +44,7 @@ def search_tables(
     """The lightest design found whose sections are from their tables."""
     job, single = None, settings._replace(starts=1, history=0)
     if not under_transformation(model, warm):
-        job = Job(model.replace(catalog=None), single)
+        job = Job.of(model.replace(catalog=None), single)
     if job is None or is_traced(job.task):
         raise ModelError(
             "the search for sections is driven from Python, so it cannot run under jit, vmap or grad; "
@@ -51,11 +54,11 @@ def search_tables(
     topology, stand_in = topology_of(model), None
     costly = len(topology.elements) * len(topology.situations) >= COSTLY
     # A user's function may read the situations, which a stand-in has fewer of.
-    plain = not (search.options.continuous or settings.objective or settings.limits)
+    plain = not (search.options.continuous or callable(settings.objective) or settings.limits)
     if topology.is_second_order and costly and plain:
         twin = in_first_order(model)
         stand_in = Search(
-            twin, Job(twin.replace(catalog=None), single), search.random, STAND_IN_BATCH
+            twin, Job.of(twin.replace(catalog=None), single), search.random, STAND_IN_BATCH
         )
     a = np.asarray(given_start(job.exact) if warm is None else warm.a)
     run = _Run(search, stand_in, a, settings.starts, budget, progress)
@@ -85,7 +88,7 @@ class _Run:
     starts: int
     budget: int
     progress: Progress
-    confirming: float = 0.0  # the seconds that the model's last analysis took
+    confirming: float | None = None  # the seconds that the model's last analysis took
 
     @property
     def analyses(self) -> int:
@@ -94,7 +97,7 @@ class _Run:
     def search(self, starts: list[np.ndarray]) -> None:
         """If a stand-in does not settle it, the model's own search goes on from what that found."""
         if self.stand_in is None or not self._settled_on(self.stand_in, starts):
-            self._improve(self.exact, starts, PATIENCE, 0)
+            self._improve(self.exact, starts, PATIENCE)
 
     def finish_early(self) -> None:
         """After Ctrl-C. Only the model's own analysis can pass a design."""
@@ -111,29 +114,40 @@ class _Run:
                 return search.holders(best)
         return None
 
-    def _improve(self, search: Search, starts: list[np.ndarray], patience: int, kept: int) -> None:
-        """Within the budget, of which some analyses are `kept` for later."""
-        left = self.budget - self.analyses - kept
+    def _improve(self, search: Search, starts: list[np.ndarray], patience: int) -> None:
+        """Within the budget. A stand-in leaves one analysis of that for the model itself."""
+        left = self.budget - self.analyses - (search is self.stand_in)
         budget = search.analyses + left
         search.analyse(starts[: max(left, not search.trials)], self.a)
-        for count, rounds in enumerate(search.rounds(patience * self.starts, budget)):
-            # The first round's time is mostly compiling.
-            seconds = rounds * search.seconds + kept * self.confirming
-            self.progress(
-                self.analyses, self.budget, seconds if count or search.factors is not None else None
-            )
+        for rounds in search.rounds(patience * self.starts, budget):
+            self.progress(self.analyses, self.budget, self._seconds_left(search, rounds))
+            if search is self.stand_in:
+                # All compiling is then over, before any time is forecast.
+                self.exact.prepare(search.best.options, self.a)
+
+    def _seconds_left(self, search: Search, rounds: int) -> float | None:
+        """For so many more rounds; and after a stand-in's, for what confirms them."""
+        if search.seconds is None:
+            return None
+        if search is self.exact:
+            return rounds * search.seconds
+        confirming = self.confirming or CONFIRMING_ROUNDS * search.seconds
+        left = rounds * search.seconds + confirming
+        if search.factors is None:  # a second turn always follows the first
+            left += STAND_IN_PATIENCE[1] * self.starts * search.seconds + confirming
+        return left
 
     def _settled_on(self, stand_in: Search, starts: list[np.ndarray]) -> bool:
         """Search, confirm and calibrate in turn, until the model passes the design, or fails it as foreseen."""
         for turn, patience in enumerate(STAND_IN_PATIENCE):
-            self._improve(stand_in, starts, patience, 1)
+            self._improve(stand_in, starts, patience)
             best = stand_in.best
             if (trial := self.exact.trials.get(self.exact.options.key(best.options))) is not None:
                 return bool(trial.design.converged) or not best.design.converged
             start = time.perf_counter()
             trial, rows = self.exact.trial(best.options, self.a)
             self.exact.enter(trial)
-            self.confirming = (time.perf_counter() - start) * bool(turn)
+            self.confirming = time.perf_counter() - start
             if (turn and trial.design.converged) or self.analyses + 2 >= self.budget:
                 return True
             rough = stand_in.trial(best.options, self.a)[1]

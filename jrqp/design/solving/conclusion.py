@@ -17,6 +17,7 @@ from jrqp.design.solving.first_guess import Analysed
 from jrqp.design.solving.problem import Task
 from jrqp.design.variables import variables_of
 from jrqp.mechanics.assembly import Assembly
+from jrqp.model.model import totals_of
 from jrqp.sqp.derivative import Root, attach_derivative
 from jrqp.sqp.functions import Point, U
 from jrqp.sqp.problem import NLP
@@ -149,7 +150,10 @@ def _figures(task: Task, assembly: Assembly, nlp: NLP, x: Point) -> dict[str, An
         "sizes": assembly.sizes(x.a),
         "dimensions": assembly.dimensions(x.a),
         "shape": assembly.shape(x.a),
-        "weight": objective if task.objective is None else assembly.weight(x.a),
+        **{
+            name: objective if name == task.minimized else assembly.total(x.a, name)
+            for name in totals_of(assembly.numbers)
+        },
         "objective": objective,
         "displacements": assembly.by_node(x.u.reshape(assembly.u_shape)),
     }

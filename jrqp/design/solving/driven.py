@@ -76,13 +76,18 @@ class Lane(NamedTuple):
 class Job:
     """A model made ready for a program of some lengths."""
 
-    def __init__(self, model: Model, settings: Settings, counts: Counts | None = None) -> None:
-        forget_if_replaced()
-        self.settings, self.counts = settings, counts or counts_for(topology_of(model))
+    def __init__(self, model: Model, settings: Settings, counts: Counts) -> None:
+        self.settings, self.counts = settings, counts
         self.task = Task.read(model, settings.objective, settings.limits, self.counts)
         self.exact = Structure.of(model, like=self.task.structure)
         self.outline = Outline(topology_of(model), spans_of(self.exact))
         self.padding = Padding.between(self.exact, self.outline.spans, self.task)
+
+    @classmethod
+    def of(cls, model: Model, settings: Settings) -> "Job":
+        """The job of one model, on its own lengths and on jrqp's code as it is now."""
+        forget_if_replaced()
+        return cls(model, settings, counts_for(topology_of(model)))
 
     def known(self) -> "Job":
         """The same job with no derivative."""

@@ -8,12 +8,12 @@ import jax
 
 from jrqp.autodiff import is_traced
 from jrqp.compiling.program import values_known
-from jrqp.design.analysing.analysis import prepare_analysis
+from jrqp.design.analysing.analysis import prepare_audit
 from jrqp.design.analysing.audit import audited
 from jrqp.design.outline import Outline
 from jrqp.design.result import Design
 from jrqp.design.solving.driven import Job, solve_one
-from jrqp.design.solving.problem import Task, UserFunction
+from jrqp.design.solving.problem import Objective, Task, UserFunction
 from jrqp.design.solving.settings import Settings, check_optimizable, read_settings, read_warm_start
 from jrqp.design.variables import ByName, with_sections
 from jrqp.limits.rows import spans_of
@@ -34,7 +34,7 @@ def optimize(
     history: bool = False,
     starts: int = 1,
     seed: int = 0,
-    objective: UserFunction | None = None,
+    objective: Objective = None,
     limits: UserFunction | None = None,
     qp_rows: int | None = None,
     budget: int = 10_000,
@@ -55,7 +55,7 @@ def optimize(
         history: Whether to record the iterates.
         starts: How many starts to try: the model's own, and the rest scattered around it.
         seed: For the scattered starts, and for the search of tables.
-        objective: A function of a `Response` to minimise in place of the weight.
+        objective: "weight", "cost", "carbon" or a function of a `Response`, in place of the model's `minimize`.
         limits: A function of a `Response` whose values must be at most zero as well.
         qp_rows: How many limits screening lets into the QP at once. It never changes the answer.
         budget: The most solves that a search of catalogs may spend, or analyses that one of tables may.
@@ -102,7 +102,7 @@ def search(
                 return search_tables(start, warm, settings, budget, estimate)
         with counting("catalog search", verbose, progress) as count:
             return search_catalog(start, warm, settings, budget, count)
-    job = Job(model, settings) if values_known(model, warm) else None
+    job = Job.of(model, settings) if values_known(model, warm) else None
     # A user's function may close over a value that only `vmap` knows.
     if job is None or not values_known(job.task):
         from jrqp.design.solving import traced
@@ -113,17 +113,15 @@ def search(
         return dataclasses.replace(design, _outline=outline)
 
     def meanwhile() -> None:
-        if audit and not is_traced(job.task):
-            prepare_analysis(model)
+        if audit:
+            prepare_audit(model)
 
     with ExitStack() as stack:
         if settings.starts > 1:
             count = stack.enter_context(counting("starts", verbose, progress))
             design = solve_one(job, warm, progress=count, meanwhile=meanwhile)
         else:
-            printer = stack.enter_context(
-                reporting(verbose, "objective" if objective else "weight")
-            )
+            printer = stack.enter_context(reporting(verbose, job.task.minimized or "objective"))
 
             def show(step: int, entry: History) -> None:
                 if printer:

@@ -7,9 +7,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, PyTree
 
+from jrqp.autodiff import is_traced
 from jrqp.elements import BUILT_IN
+from jrqp.errors import PlacedError
+from jrqp.keys.prices import TOTALS
 from jrqp.limits import clearance
 from jrqp.limits.rows import all_limits
 from jrqp.mechanics.assembly import Assembly
@@ -17,11 +21,13 @@ from jrqp.mechanics.counts import Counts
 from jrqp.mechanics.proportional import equilibrium_of
 from jrqp.mechanics.response import OfResponse, Response
 from jrqp.mechanics.structure import Structure
-from jrqp.model.model import Model, note_precision
+from jrqp.model.model import Model, note_precision, topology_of
 from jrqp.sqp.functions import A, Point, Smooth, Structured
 from jrqp.sqp.problem import NLP, Problem, check_functions
 
 UserFunction = Callable[[Response], Any]
+# A function, the name of a total such as "cost", or None for what the model says.
+Objective = UserFunction | str | None
 
 # One step may take this share off a size, or add this many times the size.
 MOST_SHRINKAGE = 0.8
@@ -33,33 +39,39 @@ DIMENSION_MOVES = (0.5, 1.5)
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Task:
-    """A structure, and the user's own functions of its response."""
+    """A structure, and the user's own functions of its response. With no objective, a total is `minimized`."""
 
     structure: Structure
     objective: OfResponse | None
     limits: OfResponse | None
+    minimized: str | None = field(metadata={"static": True})
 
     @classmethod
     def read(
         cls,
         model: Model,
-        objective: UserFunction | None,
+        objective: Objective,
         limits: UserFunction | None,
         counts: Counts | None = None,
     ) -> "Task":
         """The task with these functions as they are now, padded to `counts` or else specialised."""
         own = [
-            None if function is None else OfResponse.read(name, function, model)
+            None
+            if function is None or isinstance(function, str)
+            else OfResponse.read(name, function, model)
             for name, function in (("objective", objective), ("limits", limits))
         ]
         if own[0] is not None and own[0].rows != 1:
             raise ValueError(f"the objective must return one number, not {own[0].rows}")
-        return cls(Structure.of(model, counts), *own)
+        return cls(Structure.of(model, counts), own[0], own[1], minimized_in(model, objective))
 
     def nlp(self, assembly: Assembly | None = None) -> NLP:
         """The form that the solver works on."""
         assembly = assembly or Assembly(self.structure)
-        weight, own = _weight(assembly), [self.limits.bind(assembly)] if self.limits else []
+        weight, own = (
+            _total(assembly, self.minimized or "weight"),
+            [self.limits.bind(assembly)] if self.limits else [],
+        )
         lower, upper = map(jnp.asarray, self.structure.bounds())
         return NLP(
             weight if self.objective is None else self.objective.bind(assembly),
@@ -73,8 +85,34 @@ class Task:
         )
 
 
+def minimized_in(model: Model, objective: Objective) -> str | None:
+    """The name of the total that is to be least; None for a function. Every group needs a rate for it."""
+    if callable(objective):
+        return None
+    name: str = objective or topology_of(model).setting("minimize")
+    rates = [leaf for key in TOTALS[name] if (leaf := getattr(model, key)) is not None]
+    if TOTALS[name] and not is_traced(rates):
+        priced = np.any(rates or [np.zeros(len(model.groups))], axis=0)
+        for group in np.flatnonzero(~priced)[:1]:
+            raise PlacedError(
+                ("materials", topology_of(model).materials[group], "rates", TOTALS[name][0]),
+                f"is missing or zero, so group {model.groups[group]!r} has no {name} to minimise",
+            )
+    return name
+
+
+def check_objective(objective: Objective) -> None:
+    """It must be a function, or the name of a total."""
+    if not isinstance(objective, str):
+        check_functions(objective=objective)
+    elif objective not in TOTALS:
+        raise TypeError(
+            f"objective must be a function or one of {', '.join(TOTALS)}, not {objective!r}"
+        )
+
+
 def as_problem(
-    model: Model, *, objective: UserFunction | None = None, limits: UserFunction | None = None
+    model: Model, *, objective: Objective = None, limits: UserFunction | None = None
 ) -> Problem:
     """The structure as a `Problem`, to be given the model, or a variant of it, as `params`.
 
@@ -83,12 +121,13 @@ def as_problem(
 
     Args:
         model: The structure.
-        objective: A function of a `Response` to minimise in place of the weight.
+        objective: "weight", "cost", "carbon" or a function of a `Response`, in place of the model's `minimize`.
         limits: A function of a `Response` whose values must be at most zero as well.
     """
     if not isinstance(model, Model):
         raise TypeError(f"expected a Model from jrqp.load, not {type(model).__name__}")
-    check_functions(objective=objective, limits=limits)
+    check_objective(objective)
+    check_functions(limits=limits)
     return Problem(
         objective=_Part("objective", objective=objective),
         equations=_Part("equations"),
@@ -105,7 +144,7 @@ class _Part(Structured):
     """One of the functions of a task's NLP."""
 
     name: str
-    objective: UserFunction | None = None
+    objective: Objective = None
     limits: UserFunction | None = None
 
     def pose(self, params: PyTree) -> "_PosedPart":
@@ -148,9 +187,9 @@ class _LinearWeight(Smooth):
         return Point(weights * self.costs, jnp.zeros_like(x.u))
 
 
-def _weight(assembly: Assembly) -> Smooth:
+def _total(assembly: Assembly, name: str) -> Smooth:
     def weight(a: A) -> Array:
-        return assembly.at(a).weight(a)
+        return assembly.at(a).total(a, name)
 
     kinds = (kind.value for kind in assembly.structure.kinds)
     plain = assembly.is_fixed and assembly.structure.wiring.sizing is None

@@ -9,7 +9,7 @@ from jrqp.autodiff import is_traced
 from jrqp.design.result import Design
 from jrqp.design.solving.conclusion import multipliers_of
 from jrqp.design.solving.first_guess import WarmStart
-from jrqp.design.solving.problem import UserFunction
+from jrqp.design.solving.problem import Objective, UserFunction, check_objective
 from jrqp.design.variables import ByName, read_variables
 from jrqp.errors import ModelError, PlacedError
 from jrqp.mechanics.counts import exact_counts
@@ -28,7 +28,7 @@ class Settings(NamedTuple):
     history: int
     starts: int
     seed: int
-    objective: UserFunction | None
+    objective: Objective
     limits: UserFunction | None
 
     def for_plan(self, name: str) -> "Settings":
@@ -43,14 +43,15 @@ def read_settings(
     history: bool = False,
     starts: int = 1,
     seed: int = 0,
-    objective: UserFunction | None = None,
+    objective: Objective = None,
     limits: UserFunction | None = None,
     qp_rows: int | None = None,
 ) -> Settings:
     """Check the options of `optimize`."""
     check_count("starts", starts, 1)
     check_count("seed", seed, 0)
-    check_functions(objective=objective, limits=limits)
+    check_objective(objective)
+    check_functions(limits=limits)
     options = Options.read(method, tol, max_iterations, qp_rows)
     return Settings(options, max_iterations + 1 if history else 0, starts, seed, objective, limits)
 

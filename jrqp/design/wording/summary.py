@@ -11,6 +11,7 @@ from jrqp.auditing.findings import lines_of
 from jrqp.autodiff import is_traced
 from jrqp.design.wording.table import Exact, Table, heading, shown
 from jrqp.errors import printable
+from jrqp.keys.prices import TOTALS
 from jrqp.model.chosen import open_groups
 from jrqp.status import Status
 
@@ -78,9 +79,27 @@ def governing(design: Design) -> list[Governing]:
     )
 
 
-def _has_objective(design: Design) -> bool:
-    """Whether something other than the weight was minimised."""
-    return not np.array_equal(design.objective, design.weight, equal_nan=True)
+def totals(result: Design) -> dict[str, Any]:
+    """Of a design or an analysis: its weight, and any cost and carbon."""
+    return {name: value for name in TOTALS if (value := getattr(result, name)) is not None}
+
+
+def totals_text(result: Design, units: dict[str, str]) -> str:
+    """Those in a row, with their units."""
+    return ", ".join(
+        f"{name} {float(x):.7g} {units.get(name, '')}".rstrip()
+        for name, x in totals(result).items()
+    )
+
+
+def minimized_name(design: Design) -> str:
+    """Which of those was minimised, or else "objective"."""
+    same = (
+        name
+        for name, x in totals(design).items()
+        if np.array_equal(design.objective, x, equal_nan=True)
+    )
+    return next(same, "objective")
 
 
 def verdict(design: Design) -> list[str]:
@@ -88,12 +107,11 @@ def verdict(design: Design) -> list[str]:
     units = design._outline.topology.setting("units") or {}
     topology, status = design._outline.topology, Status(int(design.status))
     searched = bool(open_groups(topology))
-    own = f"objective {float(design.objective):.7g}, " * bool(_has_objective(design))
+    own = f"objective {float(design.objective):.7g}, " * (minimized_name(design) == "objective")
     lines = [
         f"{status.label.replace('_', ' ').capitalize()} after {int(design.iterations)} "
         f"{'analyses' if searched else 'iterations'}: "
-        f"{own}weight {float(design.weight):.7g} {units.get('weight', '')}".rstrip()
-        + f", violation {float(design.violation):.1e}"
+        f"{own}{totals_text(design, units)}, violation {float(design.violation):.1e}"
         + ("." if searched else f", KKT residual {float(design.kkt):.1e}.")
     ]
     if status != Status.CONVERGED:
@@ -107,9 +125,8 @@ def verdict(design: Design) -> list[str]:
                 f"Worst limit: {design.limit_name(design.worst_limit)}, exceeded by {float(design.violation):.2%}."
             )
     elif searched:
-        lines.append(
-            "These are the lightest sections found that pass, and are not proven the best."
-        )
+        best = "lightest" if minimized_name(design) == "weight" else "best"
+        lines.append(f"These are the {best} sections found that pass, and are not proven the best.")
     elif design.gap is not None:
         lines.append(
             f"Catalog sizes: {float(design.gap):.2%} above the continuous optimum, and not proven the best."
@@ -157,13 +174,16 @@ def tables(design: Design, sizes: bool = True) -> list[Table]:
     """The sizes, the shape, the governing limits, and the optima that several starts found."""
     topology = design._outline.topology
     units = topology.setting("units") or {}
-    weight = "" if _has_objective(design) else "weight"
     shape = [*zip(topology.shapes, map(Exact, np.asarray(design.shape)), strict=True)]
     found = [_sizes(design, units)] * sizes + [
         Table("Shape", ("variable", heading("value", "length", units)), shape)
     ]
     if int(design.status) == Status.CONVERGED:
-        header = ("limit", "where", heading("saved by relaxing it 1%", weight, units))
+        header = (
+            "limit",
+            "where",
+            heading("saved by relaxing it 1%", minimized_name(design), units),
+        )
         found.append(Table("Governing limits", header, governing(design)))
     if design.optima is not None:
         pairs = zip(
@@ -206,7 +226,7 @@ def as_text(design: Design) -> str:
         for code, count in sorted(Counter(status.ravel().tolist()).items())
     )
     weights = np.asarray(design.objective)[status == Status.CONVERGED]
-    what = "objectives" if _has_objective(design) else "weights"
+    what = f"{minimized_name(design)}s".replace("carbons", "carbon")
     span = f"; {what} {weights.min():.7g} to {weights.max():.7g}" if weights.size else ""
     return f"A batch of {status.size} designs: {counts}{span}\n{_BATCH_SCOPE}"
 

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jrqp.codes import CODES
+from jrqp.codes import CODES, FOR_FRAMES
 from jrqp.codes.member import Code
 from jrqp.elements import BUILT_IN, ElementType
 from jrqp.errors import PlacedError, note, suggest
+from jrqp.formats.shorthand.grades import require_units
 from jrqp.keys.lookup import AXES, Document, given
 from jrqp.model.topology import Topology
 from jrqp.sections.profiles import Profiles
@@ -25,8 +26,8 @@ def check_codes(
     """A code must cover its group's members and sections, and a table must have what they need."""
     analysis, members = document.get("analysis", {}), dict[str, set[ElementType]]()
     direct = analysis.get("method") == "direct"
-    if direct and analysis.get("order", 2) != 2:
-        raise PlacedError(("analysis", "order"), "the direct analysis is of second order")
+    _check_analysis(document)
+    _check_national(document, codes)
     _check_braces(document, kinds)
     for element in document["elements"].values():
         members.setdefault(element["group"], set()).add(kinds[element["type"]])
@@ -52,6 +53,10 @@ def check_codes(
             raise PlacedError(
                 (*path, "depth"), "is for a table; a shape has a range for each dimension"
             )
+        if "code" in group and "grade" in material and not _is_of_plates(group, choices.get(name)):
+            raise PlacedError(
+                (*path, "material"), "has a grade, which is for a section of shape I, box or tube"
+            )
         if "code" not in group:
             for key in (key for key in ("k", "unbraced", "gyration", "flanges") if key in group):
                 raise PlacedError((*path, key), "is for a group with a code")
@@ -64,6 +69,33 @@ def check_codes(
             raise PlacedError((*path, "code"), f"unknown code {group['code']!r}{hint}")
         elif cause := _not_covered(group, codes[group["code"]], own, choices.get(name)):
             raise PlacedError((*path, "code"), f"{group['code']} {cause}")
+
+
+def _check_analysis(document: Document) -> None:
+    analysis = document.get("analysis", {})
+    if "method" in analysis and analysis.get("order", 2) != 2:
+        raise PlacedError(
+            ("analysis", "order"), f"the {analysis['method']} analysis is of second order"
+        )
+    if "sway" in analysis and analysis.get("method") != "EN1993":
+        raise PlacedError(("analysis", "sway"), "is for the method EN1993")
+    if "sway" not in analysis and analysis.get("method") == "EN1993":
+        require_units(document, ("analysis", "method"))
+
+
+def _check_national(document: Document, codes: Mapping[str, Code]) -> None:
+    used = {group.get("code"): name for name, group in document["groups"].items()}
+    if "EN1993" in used and codes["EN1993"] is CODES["EN1993"]:
+        require_units(document, ("groups", used["EN1993"], "code"))
+    if not any(code.takes_context for name, code in codes.items() if name in used):
+        for key in document.get("national", ()):
+            raise PlacedError(("national", key), "is for groups with the code EN1993")
+
+
+def _is_of_plates(group: Document, table: Profiles | None) -> bool:
+    if table is None:
+        return group.get("section", {}).get("shape") in FAMILIES
+    return bool(np.all(table.column("family")))
 
 
 def _check_braces(document: Document, kinds: Mapping[str, ElementType]) -> None:
@@ -110,7 +142,7 @@ def _not_covered(
         if BEAM in kinds:
             return "is for bars, and checks no bending"
         return "" if section or "gyration" in group else "needs a section, or `gyration`"
-    covered = section.get("shape") in FAMILIES if table is None else np.all(table.column("family"))
+    needs_plates = any(code is CODES[name] for name in FOR_FRAMES)
     return "covers only sections of shape I, box or tube" * (
-        code is CODES["AISC360"] and not covered
+        needs_plates and not _is_of_plates(group, table)
     )

@@ -12,9 +12,11 @@ from jrqp.codes.member import Code
 from jrqp.elements import ElementType
 from jrqp.formats.checks.codes import check_codes, check_splices
 from jrqp.formats.checks.plausible import note_absurd_numbers
+from jrqp.formats.checks.prices import check_prices
 from jrqp.formats.checks.references import check_references
 from jrqp.formats.document.section_choices import expanded, read_choices
 from jrqp.formats.shorthand import spelt_out
+from jrqp.formats.shorthand.grades import scales_of
 from jrqp.formats.shorthand.levels import upward_of
 from jrqp.keys.declared import KEYS
 from jrqp.keys.key import Key, indexed
@@ -53,6 +55,7 @@ def build_model(
     check_references(document, kinds, shapes)
     choices = read_choices(document)
     check_codes(document, kinds, codes, choices)
+    check_prices(document, kinds, shapes, choices)
     topology = _topology(
         expanded(document, choices), kinds, {**shapes, TABLE_NAME: TABLE}, codes, choices
     )
@@ -67,7 +70,7 @@ def build_model(
             topology = dataclasses.replace(topology, bracing=bracing)
         check_splices(topology)
         note_absurd_numbers(draft, coordinates)
-        if topology.is_direct:
+        if topology.leans:
             topology = with_pushes(with_leaves(draft, {"_topology": topology}), coordinates)
         if topology.words["limits.buckling"] and (warps := find_warps(draft, coordinates)):
             topology = dataclasses.replace(topology, warps=warps)
@@ -115,6 +118,9 @@ def _topology(
         codes={name: codes[name] for name in words["groups.{group}.code"].values()},
         choices=choices,
         up=upward_of(document),
+        scales=scales_of(document)
+        if words["groups.{group}.code"] or words["analysis.method"]
+        else (1, 1),
         spare_materials=json.dumps(
             {name: entry for name, entry in document["materials"].items() if name not in used}
         ),

@@ -11,7 +11,7 @@ from jrqp.formats.document.source import Source
 from jrqp.keys.key import Path
 from jrqp.keys.lookup import Document
 from jrqp.sections import profiles as tables
-from jrqp.sections.profiles import BUILT_IN_TABLE, METRES, PROPERTIES, TABLE, TABLE_NAME, Profiles
+from jrqp.sections.profiles import BUILT_IN_TABLES, METRES, PROPERTIES, TABLE, TABLE_NAME, Profiles
 
 
 @contextmanager
@@ -86,10 +86,11 @@ def _table(document: Document, name: str, path: Path) -> Profiles:
             Profiles(tuple(row["name"] for row in rows), np.array(values)),
             own[name].get("length"),
         )
-    elif name.upper() == BUILT_IN_TABLE:
-        table, unit = tables.aisc(), "in"
+    elif name.upper() in BUILT_IN_TABLES:
+        read, unit = BUILT_IN_TABLES[name.upper()]
+        table = read()
     else:
-        raise PlacedError(path, f"unknown table {name!r}{suggest(name, [BUILT_IN_TABLE, *own])}")
+        raise PlacedError(path, f"unknown table {name!r}{suggest(name, [*BUILT_IN_TABLES, *own])}")
     if unit is None:
         return table
     if (wanted := document.get("units", {}).get("length", "").strip().lower()) not in METRES:

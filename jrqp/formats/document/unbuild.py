@@ -3,7 +3,7 @@
 import copy
 import json
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -102,14 +102,17 @@ def _numbers(model: Model, key: Key) -> Iterator[tuple[Index, Any]]:
 def _materials(model: Model, groups: dict[str, dict]) -> dict[str, Any]:
     """The materials. A number that all groups of one share moves from them to it."""
     topology = topology_of(model)
-    keys = [key for key in KEYS if key.axes == ("material",) and key.leaf]
-    shared = [key.parts[-1] for key in keys if f"groups.{{group}}.{key.parts[-1]}" in BY_PATH]
-    own = {key.parts[-1]: dict(_numbers(model, key)) for key in keys if key.parts[-1] not in shared}
+    keys = {key.parts[2:]: key for key in KEYS if key.axes == ("material",) and key.leaf}
+    shared = [path for path in keys if ".".join(["groups.{group}", *path]) in BY_PATH]
+    own = {path: dict(_numbers(model, key)) for path, key in keys.items() if path not in shared}
+    own["grade",] = {(place,): grade for place, grade in enumerate(topology.grades) if grade}
     materials = dict.fromkeys(topology.names["material"]) | json.loads(topology.spare_materials)
     variants: dict[tuple, str] = {}
     users: dict[str, list[dict]] = {}
     for place, (name, group) in enumerate(groups.items()):
-        constants = {word: values[(place,)] for word, values in own.items() if (place,) in values}
+        constants = {
+            path[0]: values[(place,)] for path, values in own.items() if (place,) in values
+        }
         # Groups that shared a material but no longer share its numbers each get a copy.
         if (variant := (group["material"], *constants.items())) not in variants:
             material = group["material"]
@@ -120,9 +123,17 @@ def _materials(model: Model, groups: dict[str, dict]) -> dict[str, Any]:
             variants[variant], materials[material] = material, constants
         group["material"] = variants[variant]
         users.setdefault(variants[variant], []).append(group)
-    for material, sharing in users.items():
-        for word in shared:
-            if word in sharing[0] and all(group.get(word) == sharing[0][word] for group in sharing):
-                for group in sharing:
-                    materials[material][word] = group.pop(word)
+    for (material, sharing), path in product(users.items(), shared):
+        _move_if_shared(sharing, materials[material], path)
     return materials
+
+
+def _move_if_shared(groups: list[Document], material: Document, path: tuple[str, ...]) -> None:
+    holders = [group.get(path[0], {}) if path[1:] else group for group in groups]
+    if len(values := {holder.get(path[-1]) for holder in holders}) > 1 or None in values:
+        return
+    _put(material, path, values.pop())
+    for group, holder in zip(groups, holders, strict=True):
+        del holder[path[-1]]
+        if not holder:
+            del group[path[0]]

@@ -8,12 +8,13 @@ from jrqp.errors import TENSION_ONLY, ModelError, asks_tension_only, list_names,
 from jrqp.formats.sheets import units
 from jrqp.formats.sheets.cells import Row, header_key, is_blank
 from jrqp.formats.sheets.layout import REMARKS, SHEETS, Column, Sheet
-from jrqp.keys import buildings, shells_and_links
+from jrqp.keys import buildings, eurocodes, prices, shells_and_links
 
 HEADER_WITHIN = 20
 
 _NO_UNIT = ("", "-", "–", "—", "unit", "units")
 _BRACKETED = re.compile(r"[(\[](.*)[)\]]\s*$")
+_LATER_KEYS = (*shells_and_links.KEYS, *buildings.KEYS, *eurocodes.KEYS, *prices.KEYS)
 # A column with one of these words is meant to have an effect, so it is never taken for the user's own.
 _MEANT = frozenset(
     """area thickness size section load force moment pressure udl magnitude value stress allowable
@@ -25,7 +26,7 @@ _MEANT = frozenset(
     for sheet in SHEETS
     for column in sheet.columns
     # Stored sheets may have a column of their own, such as "Weight", that is named like these.
-    if column.kind != "word" and column.key not in (*shells_and_links.KEYS, *buildings.KEYS)
+    if column.kind != "word" and column.key not in _LATER_KEYS
 }
 
 

@@ -133,7 +133,7 @@ class _Reader:
         typed = read_name(record["key"])
         name, _, rest = typed.partition(".")
         name = re.sub(r"[\s_]+", "_", name.strip().lower())
-        key = (SETTINGS | {"axes": AXES_SETTING}).get(
+        key = {path.lower(): key for path, key in (SETTINGS | {"axes": AXES_SETTING}).items()}.get(
             name if name in ("units", "notes") else f"{name}.{rest.lower()}".strip(".")
         )
         if key is None or key.value is None:

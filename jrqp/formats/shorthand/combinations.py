@@ -5,6 +5,7 @@ from itertools import product
 
 from jrqp.errors import PlacedError, note
 from jrqp.keys.buildings import LOAD_KINDS
+from jrqp.keys.eurocodes import COMBINING
 from jrqp.keys.lookup import Document
 
 Factors = dict[str, float]
@@ -56,7 +57,7 @@ def _asce7(loads: _Loads, sds: float) -> Iterator[Factors]:
     yield from _sums(quake, loads.together("dead", 0.9 - vertical))
 
 
-def _for_service(loads: _Loads) -> dict[str, list[Factors]]:
+def _asce7_service(loads: _Loads) -> dict[str, list[Factors]]:
     """By the word that a limit's `cases` may use for them."""
     dead, live, roofs = loads.together("dead", 1), loads.together("live", 1), loads.on_roof(1)
     passing = [*_sums(live or roofs, roofs)] if live else roofs
@@ -65,6 +66,36 @@ def _for_service(loads: _Loads) -> dict[str, list[Factors]]:
         "live": passing,
         "total": [*_sums(dead, passing)],
         "wind": [*_sums(wind, dead, loads.together("live", 0.5))],
+    }
+
+
+def _en1990(loads: _Loads, national: Factors) -> Iterator[Factors]:
+    """Expression (6.10) with each load leading in turn, and (6.12b). A roof's own load meets no snow or wind."""
+    factor, dead = national["gamma_Q"], loads.together("dead", national["gamma_G"])
+    live = loads.together("live", factor * national["psi_live"])
+    snow = loads.each("snow", factor * national["psi_snow"])
+    gust = factor * national["psi_wind"]
+    any_wind, wind = [{}, *loads.each("wind", gust, -gust)], loads.each("wind", factor, -factor)
+    yield from _sums(dead)
+    yield from _sums(loads.together("live", factor), dead, snow, any_wind)
+    yield from _sums(loads.together("roof", factor), dead, live)
+    yield from _sums(loads.each("snow", factor), dead, live, any_wind)
+    yield from _sums(wind, dead, live, snow)
+    # Where dead load holds the others down.
+    yield from _sums(wind + loads.together("live", factor), loads.together("dead", 1))
+    lasting = loads.together("live", national["psi2_live"])
+    yield from _sums(loads.each("earthquake", 1, -1), loads.together("dead", 1), lasting)
+
+
+def _en1990_service(loads: _Loads, national: Factors) -> dict[str, list[Factors]]:
+    """The characteristic ones of (6.14b), by the same words."""
+    dead, live = loads.together("dead", 1), loads.together("live", national["psi_live"])
+    snow = loads.each("snow", national["psi_snow"])
+    passing = [*_sums(loads.together("live", 1), snow), *_sums(loads.on_roof(1), live)]
+    return {
+        "live": passing,
+        "total": [*_sums(dead, passing)],
+        "wind": [*_sums(loads.each("wind", 1, -1), dead, live, snow)],
     }
 
 
@@ -79,28 +110,39 @@ def _name(factors: Factors) -> str:
 
 def with_combinations(document: Document) -> Document:
     """With those of its code after the user's own. In `cases`, `live`, `total` and `wind` are spelt out."""
-    if "combine" not in document:
-        if "sds" in document:
-            raise PlacedError(("sds",), "is for the combinations of `combine`")
+    code, national = document.get("combine"), document.get("national", {})
+    if "sds" in document and code != "ASCE7":
+        raise PlacedError(("sds",), "is for the combinations of `combine` ASCE7")
+    for key in national.keys() & COMBINING if code != "EN1990" else ():
+        raise PlacedError(("national", key), "is for the combinations of `combine` EN1990")
+    if code is None:
         return document
     document, cases = dict(document), document.get("load_cases", {})
     loads, own = _Loads(cases), document.get("combinations", {})
-    if loads.of["earthquake"] and "sds" not in document:
-        note("combine: with no `sds`, the vertical effect of an earthquake, 0.2·SDS·D, is left out")
     del document["combine"]
+    if code == "ASCE7":
+        if loads.of["earthquake"] and "sds" not in document:
+            note(
+                "combine: with no `sds`, the vertical effect of an earthquake, 0.2·SDS·D, is left out"
+            )
+        strength, service = _asce7(loads, document.pop("sds", 0)), _asce7_service(loads)
+    else:
+        document["national"] = {key: x for key, x in national.items() if key not in COMBINING}
+        factors = COMBINING | national
+        strength, service = _en1990(loads, factors), _en1990_service(loads, factors)
     added: dict[str, Document] = {}
 
     def add(factors: Factors, use: str) -> str:
-        ordered = {name: round(factors[name], 9) for name in cases if name in factors}
+        ordered = {name: round(factors[name], 9) for name in cases if factors.get(name)}
         name = _name(ordered) + " (service)" * (use == "service")
         entry = added[name] = {"factors": ordered, "use": use}
         if name in own and {"use": "strength"} | own[name] != entry:
             raise PlacedError(("combinations", name), "has the name of another that `combine` adds")
         return name
 
-    for factors in _asce7(loads, document.pop("sds", 0)):
+    for factors in strength:
         add(factors, "strength")
-    words = {word: [add(x, "service") for x in sums] for word, sums in _for_service(loads).items()}
+    words = {word: [add(x, "service") for x in sums] for word, sums in service.items()}
     document["combinations"] = own | added
     if "limits" in document:
         words = {word: names for word, names in words.items() if word not in own}

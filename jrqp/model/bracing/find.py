@@ -92,6 +92,8 @@ def _unjoined(topology: Topology) -> Bracing:
         bounds=np.repeat(ends[:, None], len(WAYS), axis=1),
         free=np.zeros((count, len(WAYS)), bool),
         quarters=np.tile(QUARTERS, (count, 2, 1)),
+        reach=np.tile([0.0, 1.0], (count, len(WAYS), 1)),
+        signs=np.ones((count, 2), int),
         top=np.ones(count, int),
         spans=np.repeat(np.pad(ends, ((0, 0), (0, 1)))[:, None], 2, axis=1),
         splices=np.zeros((0, 2), int),
@@ -147,6 +149,9 @@ def _enter_segments(bracing: Bracing, survey: Survey, chain: Chain) -> None:
     elements, places = survey.members.elements[chain.beams], chain.places(survey.members)
     ends = _as_elements_run(bracing.reasons[elements], chain) > 0
     held, hinges = _at_nodes(bracing.reasons[elements], chain) > 0, survey.hinges(chain)
+    if with_diagrams := survey.topology.takes_context:
+        agree = np.sum(chain.axes(survey.members) * survey.members.axes[chain.beams], axis=2)
+        bracing.signs[elements] = np.where(agree[:, 1:] < 0, -1, 1)
     for way in range(len(WAYS)):
         # A hinge in the plane does not part a member across it.
         parted = hinges & (way == STRONG or survey.topology.axes == 3)
@@ -157,6 +162,11 @@ def _enter_segments(bracing: Bracing, survey: Survey, chain: Chain) -> None:
                 chain.nodes[[first, last]],
             )
             bracing.free[own, way] = not (ends[first, 0, way] and ends[last - 1, 1, way])
+            if with_diagrams:
+                shares = ((places - places[first]) / (places[last] - places[first])).round(7)
+                shares = shares if ends[first, 0, way] else 1 - shares
+                pairs = np.stack([shares[:-1], shares[1:]], axis=1)[..., None]
+                bracing.reach[own, way] = _as_elements_run(pairs, chain)[first:last, :, 0]
             if way in (TOP, BOTTOM):
                 at = places[first] + QUARTERS * (places[last] - places[first])
                 shares = (at - places[first:last, None]) / np.diff(places)[first:last, None]

@@ -34,6 +34,9 @@ class Bracing(NamedTuple):
         bounds: (way, end): the nodes at which that segment ends.
         free: For each way, whether an end of the segment is not braced.
         quarters: (flange, 3): where the segment's quarter points lie along this element; -1 if off it.
+        reach: (way, end): for a code that takes a `Context`, where its ends lie along that segment, as shares
+            of it. A free end of the segment is at 1.
+        signs: Likewise, -1 where its local y or z opposes that of its member's first element.
         top: 1 if its top flange lies along local y, and -1 if against it.
         spans: (outer or inner, 3): the two nodes that its deflection is measured between, and 1 if
             the second is a free end. The inner span ends at whatever carries it even in part.
@@ -45,6 +48,8 @@ class Bracing(NamedTuple):
     bounds: Int[np.ndarray, "elements ways 2"]
     free: Bool[np.ndarray, "elements ways"]
     quarters: Float[np.ndarray, "elements 2 3"]
+    reach: Float[np.ndarray, "elements ways 2"]
+    signs: Int[np.ndarray, "elements 2"]
     top: Int[np.ndarray, "elements"]
     spans: Int[np.ndarray, "elements 2 3"]
     splices: Int[np.ndarray, "pairs 2"]

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jrqp.codes.member import Code, Forces, Lengths, Material
-from jrqp.codes.steps import recording
-from jrqp.design.analysing.analysis import Analysis
+from jrqp.codes.member import Code, Context, Forces, Lengths, Material
+from jrqp.codes.steps import FORCE, MOMENT, STRESS, recording
 from jrqp.design.analysing.details import Checked
+from jrqp.design.analysing.result import Analysis
 from jrqp.model.bracing.result import STRONG, TOP, TWIST, WEAK
 from jrqp.model.model import Model, topology_of
 from jrqp.report.calculation.lengths import Origins
@@ -21,7 +21,6 @@ from jrqp.report.calculation.working import Working
 from jrqp.sections.profiles import POWERS, PROPERTIES
 from jrqp.sections.section import Section
 
-STRESS, FORCE, MOMENT = "force/length^2", "force", "force*length"
 _RENAMED = {"area": "A", "web": "λw", "flange": "λf"}
 _OF_SECTION = {
     "λw": "the web's depth over its thickness, or a tube's diameter over its wall",
@@ -45,6 +44,21 @@ _INPUTS = {
     "T": (MOMENT, "the torque"),
     "Cb": ("", "the factor for the shape of the moments"),
 }
+_OF_CONTEXT = {
+    "C1": ("", "the critical moment over that of a uniform one"),
+    "Cm_lateral": ("", "by table B.3, over the unbraced length"),
+    "Cm_strong": ("", "by table B.3, between the braces about the strong axis"),
+    "Cm_weak": ("", "by table B.3, between the braces about the weak axis"),
+    "γM0": ("", "the partial factor for cross-sections"),
+    "γM1": ("", "the partial factor for buckling"),
+    "η": ("", "the factor on a web's shear area"),
+    "λLT,0": ("", "the plateau of the curves for lateral-torsional buckling"),
+    "β": ("", "their other parameter"),
+    "modified": ("", "1 if the factor f applies to them"),
+    "MPa": (STRESS, "one megapascal"),
+    "mm": ("length", "one millimetre"),
+}
+_INPUTS |= _OF_CONTEXT
 _SYMBOLS = (*(_RENAMED.get(name, name) for name in PROPERTIES), *_INPUTS)
 _MEANINGS = {
     "λz": "KL/r",
@@ -80,6 +94,11 @@ class Calculation(NamedTuple):
     lines: list[Line]
 
 
+def _symbols(code: Code) -> list[str]:
+    """Those of the inputs, as the code writes them."""
+    return [dict(code.symbols).get(symbol, symbol) for symbol in _SYMBOLS]
+
+
 @cache
 def _terms(code: Code, family: int) -> dict[str, list[Term]] | None:
     """For each clause, the ratio of each limit state; None if the code cannot be written down."""
@@ -88,8 +107,9 @@ def _terms(code: Code, family: int) -> dict[str, list[Term]] | None:
     def check(*given: Any) -> list[Any]:
         properties, rest = dict(zip(PROPERTIES, given, strict=False)), given[len(PROPERTIES) :]
         section = Section(**properties | ({"family": family} if code.reads and family else {}))
+        context = [Context(*rest[15:])] * code.takes_context
         found = (code.literal or code.check)(
-            section, Material(*rest[:2]), Lengths(*rest[2:7]), Forces(*rest[7:])
+            section, Material(*rest[:2]), Lengths(*rest[2:7]), Forces(*rest[7:15]), *context
         )
         names.extend(map(str, found))
         return list(found.values())
@@ -97,34 +117,36 @@ def _terms(code: Code, family: int) -> dict[str, list[Term]] | None:
     with recording() as steps, jax.enable_x64(True):
         closed = jax.make_jaxpr(check)(*[np.float64(1)] * len(_SYMBOLS))
     try:
-        results = terms_of(closed, [Term("input", data=symbol) for symbol in _SYMBOLS], steps)
+        results = terms_of(closed, [Term("input", data=symbol) for symbol in _symbols(code)], steps)
     except UnwritableError:
         return None
     return {name: list(terms.ravel()) for name, terms in zip(names, results, strict=True)}
 
 
-def _workings(checked: Checked, place: int, situation: int) -> Iterator[Working]:
+def _workings(code: Code, checked: Checked, place: int, situation: int) -> Iterator[Working]:
     """One for each flange."""
-    section, material, lengths = jax.tree.map(itemgetter(place), checked[:3])
+    section, steel, lengths = jax.tree.map(itemgetter(place), checked[:3])
     forces = jax.tree.map(itemgetter((situation, place)), checked.forces)
     properties = [getattr(section, name) for name in PROPERTIES]
-    squash = ROUNDING * material.Fy * section.area
+    squash = ROUNDING * steel.material.Fy * section.area
     moment = squash * section.area**0.5
     noise = Forces(squash, squash, moment, moment, squash, squash, moment, 0 * squash)
     forces = Forces(*(force * (force > least) for force, least in zip(forces, noise, strict=True)))
     for Mz, Cb, unbraced in zip(forces.Mz, forces.Cb, lengths.unbraced, strict=True):
+        own, context = steel.unpacked(forces._replace(Mz=Mz, Cb=Cb))
         values = (
             *properties,
-            *material,
+            *steel.material,
             *lengths[:3],
             unbraced,
             lengths.twist,
-            *forces._replace(Mz=Mz, Cb=Cb),
+            *own,
+            *(context or [None] * len(_OF_CONTEXT)),
         )
         yield Working(
             {
                 symbol: 0.0 if x is None else float(x)
-                for symbol, x in zip(_SYMBOLS, values, strict=True)
+                for symbol, x in zip(_symbols(code), values, strict=True)
             }
         )
 
@@ -141,7 +163,9 @@ def _real_clause(name: str, term: Term, working: Working) -> str:
     return f"{'/'.join(sorted(real)[-1 if articles == 'F' else 0 :]) or articles} {words}"
 
 
-def _lines(clauses: dict[str, list[Term]], working: Working, origins: dict[str, str]) -> list[Line]:
+def _lines(
+    code: Code, clauses: dict[str, list[Term]], working: Working, origins: dict[str, str]
+) -> list[Line]:
     # Of a clause with many limit states, only the worst is shown.
     ratios = [
         (_real_clause(name, term, working), term)
@@ -150,21 +174,23 @@ def _lines(clauses: dict[str, list[Term]], working: Working, origins: dict[str, 
         if working.value(term) > 1e-6
     ]
     leaves = dict.fromkeys(leaf for _, term in ratios for leaf in working.leaves(term))
-    read = {leaf.data for leaf in leaves if leaf.operation == "input"} | origins.keys()
+    read = {leaf.data for leaf in leaves if leaf.operation == "input"}
     lines = []
-    for symbol, name in zip(_SYMBOLS, (*PROPERTIES, *_INPUTS), strict=True):
+    for own, symbol, name in zip(_symbols(code), _SYMBOLS, (*PROPERTIES, *_INPUTS), strict=True):
         power = POWERS.get(name, 0)
         unit, meaning = _INPUTS.get(symbol) or (
             f"length^{power}".removesuffix("^1") * bool(power),
             _OF_SECTION.get(symbol, "of the section"),
         )
-        if symbol in read:
+        if own in read or symbol in origins:
             said = f"{meaning}: {origins[symbol]}" if symbol in origins else meaning
-            lines.append(Line(symbol, "", "", working.inputs[symbol], unit, said))
+            lines.append(Line(own, "", "", working.inputs[own], unit, said))
     for step in (leaf for leaf in leaves if leaf.operation == "step"):
         ((symbol,), clause, unit), (formula,) = step.data, step.parts
         why = working.reason(step) and f"since {working.reason(step)}"
-        source = ", ".join(filter(None, (clause, _MEANINGS.get(symbol), why)))
+        source = ", ".join(
+            filter(None, (clause, None if code.symbols else _MEANINGS.get(symbol), why))
+        )
         lines.append(
             Line(
                 symbol,
@@ -203,10 +229,10 @@ def calculations(model: Model, analysis: Analysis) -> dict[int, Calculation]:
             ):
                 continue
             family = 0 if checked.section.family is None else int(checked.section.family[place])
-            if (clauses := _terms(topology.codes[name], family)) is None:
+            if (clauses := _terms(code := topology.codes[name], family)) is None:
                 continue
             situation = int(analysis.governing_case[element])
-            workings = list(_workings(checked, place, topology.strength.index(situation)))
+            workings = list(_workings(code, checked, place, topology.strength.index(situation)))
             ratios = [
                 (working.value(term), flange, clause, term)
                 for clause, terms in clauses.items()
@@ -225,9 +251,9 @@ def calculations(model: Model, analysis: Analysis) -> dict[int, Calculation]:
                 symbol: origins.of(element, group, way, len(workings) > 1)
                 for symbol, way in ways.items()
             }
-            if kind.rotations:
+            if kind.rotations and not code.takes_context:
                 said["Cb"] = origins.of_cb(element, group, TOP + flange)
-            lines = _lines(clauses, workings[flange], said)
+            lines = _lines(code, clauses, workings[flange], said)
             found[element] = Calculation(
                 element,
                 situation,

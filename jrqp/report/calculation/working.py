@@ -80,7 +80,9 @@ class Working:
             first is others[0] or {x.operation for x in plain} != {"step"}
         ):
             return self.winner(Term(operation, plain))
-        if (operation == "mul" and _ZERO in plain) or (operation == "div" and first is _ZERO):
+        if (operation == "mul" and _ZERO in plain) or (
+            operation in ("div", "pow", "sqrt") and first is _ZERO
+        ):
             return _ZERO
         for neutral, operations in ((0, ("add", "sub")), (1, ("mul", "div"))):
             for place in (

@@ -1,0 +1,99 @@
+"""`Setup`: the settings of a model that its program is specialised to."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from jrqp.elements.beam import BEAM
+from jrqp.mechanics.counts import Counts
+from jrqp.model.link_factors import depth_of
+from jrqp.model.situations import Lean
+from jrqp.model.topology import Topology
+
+# Up to this many further modes may come to share a limited mode's frequency.
+NEIGHBOURS = 5
+
+
+class Setup(NamedTuple):
+    """What a program is specialised to, besides the shapes of its arrays."""
+
+    size: int  # the unknowns in one state
+    bandwidth: int | None
+    border: int  # the unknowns after the band
+    tied: int  # and those after them, which follow others
+    link_depth: int
+    mass_matrix: str
+    shear_deformation: bool
+    frequency_modes: tuple[int, ...]
+    modes: int  # how many the limits on frequency look at
+    buckling_modes: int
+    situations: int  # how many are reported; any others follow, and are of first order
+    strength: tuple[int, ...]
+    buckled: tuple[int, ...]  # the situations whose axial forces the buckling factors are of
+    rows: tuple[int, ...] | None  # the combination or case of each situation, unless those are all
+    whole: bool  # whether each situation is solved for, or else is a sum of load cases
+    second: tuple[bool, ...]  # for each state whether it is of second order; empty if none is
+    leans: tuple[Lean | None, ...]  # for each state, with notional loads
+    up: tuple[int, int] | None  # there: the axis that points up or down, and its sign
+    sway: float | None  # with those of EN 1993: a metre in the model's units
+    context: tuple[float, ...] | None  # if a code takes one, its fields that are no leaves
+    stressed: tuple[bool, ...]  # for each block, whether some group of it has no code
+    keep_start: bool
+    smooth: bool  # whether any variable is not from a table
+
+
+def codes_by_group(topology: Topology) -> Int[np.ndarray, "groups"]:
+    """The place of each group's design code, counted from 1; zero if it has none."""
+    return np.array([[None, *topology.codes].index(name) for name in topology.code_of])
+
+
+def _known(scale: float) -> float:
+    """Zero for NaN, which equals nothing and so would never find its program again."""
+    return scale if scale > 0 else 0.0
+
+
+def setup_of(topology: Topology, counts: Counts) -> Setup:
+    """The setup of a layout that is padded to these lengths."""
+    modes, strength, count = topology.frequency_modes, topology.strength, len(topology.situations)
+    second, mass = topology.is_second_order, topology.setting("mass_matrix")
+    # Buckling factors are of first-order forces, which then need states of their own.
+    hidden = strength if second and topology.words["limits.buckling"] else ()
+    rows = tuple(topology.situations[place].row for place in (*range(count), *hidden))
+    combined = bool(topology.names["combination"] or hidden or topology.leans)
+    # A beam has modes of its own, however few unknowns there are.
+    bends = BEAM in topology.kinds.values()
+    leading = int(topology.leading.sum())
+    available = leading + 2 * max(modes, default=0) * topology.has_own_modes
+    return Setup(
+        size=counts["unknown"],
+        bandwidth=counts["band"] or None,
+        border=counts["border"],
+        tied=topology.size - leading,
+        link_depth=depth_of(topology.links) if topology.links else 0,
+        mass_matrix=mass,
+        shear_deformation=topology.setting("analysis.shear_deformation"),
+        frequency_modes=modes,
+        modes=min(max(modes) + NEIGHBOURS, available) if modes else 0,
+        buckling_modes=min(1 + NEIGHBOURS, leading + 3 * bends)
+        * bool(topology.words["limits.buckling"]),
+        situations=count,
+        strength=strength,
+        buckled=tuple(range(count, len(rows))) or strength,
+        rows=rows if combined else None,
+        whole=combined and (second or not all(kind.linear for kind in topology.kinds.values())),
+        second=(True,) * count + (False,) * len(hidden) if second else (),
+        leans=(*(s.lean for s in topology.situations), *[None] * len(hidden)) * topology.leans,
+        up=topology.up if topology.leans else None,
+        sway=1e3 * _known(topology.scales[1])
+        if topology.leans and not topology.is_direct
+        else None,
+        context=(float(topology.setting("national.modified")), *map(_known, topology.scales))
+        if topology.takes_context
+        else None,
+        stressed=tuple(
+            not codes_by_group(topology)[block.groups].all() for block in topology.blocks
+        ),
+        keep_start=topology.setting("keep_start"),
+        smooth=bool(topology.shapes) or len(topology.choices) < len(topology.groups),
+    )
