@@ -129,8 +129,13 @@ def judge(model: jrqp.Model, properties: jax.Array) -> tuple[jax.Array, jax.Arra
 _judge_all = jax.jit(jax.vmap(judge, (None, 0)))
 
 
-def against_enumeration(seed: int, options: int = 10) -> tuple[float, float]:
-    """The weight that the search finds for a random two-bay frame, and the least of all that pass."""
+def against_enumeration(
+    seed: int, options: int = 10, most: int | None = None
+) -> tuple[float, float]:
+    """The weight that the search finds for a random two-bay frame, and the least of all that pass.
+
+    With a cap of the `most` different sections, all groups choose from one list.
+    """
     random, document = np.random.default_rng(seed), rolled(2, 0, 2)
     stretch = random.uniform(0.7, 1.3, 2)
     document["nodes"] = {
@@ -143,22 +148,27 @@ def against_enumeration(seed: int, options: int = 10) -> tuple[float, float]:
     whole, table, places = jrqp.load(document), aisc(), []
     for group in document["groups"].values():
         known = [p for wish in group["section"]["choose"] for p in matching(table, wish)]
-        places.append(
-            random.choice([p for p in known if table.values[p, 0] < 45], options, replace=False)
-        )
+        own = random.choice([p for p in known if table.values[p, 0] < 45], options, replace=False)
+        places.append(places[0] if most and places else own)
         group["section"] = {"table": "AISC", "choose": [table.names[p] for p in places[-1]]}
-    weights, violations = _judge_all(whole, table.values[np.array([*product(*places)])])
-    design = jrqp.optimize(jrqp.load(document))
-    least = np.min(np.where(violations <= 1e-7, weights, np.inf))
+    every = np.array([*product(*places)])
+    weights, violations = _judge_all(whole, table.values[every])
+    passes = np.asarray(violations <= 1e-7)
+    if most:
+        document["limits"] = document["limits"] | {"sections": [{"max": most}]}
+        passes = passes & [len({*design}) <= most for design in every]
+    design = jrqp.optimize(jrqp.load(document), audit=False)
+    least = np.min(np.where(passes, weights, np.inf))
     return float(design.weight) if design.converged else np.inf, float(least)
 
 
-def enumeration() -> None:
-    """How often the search finds the true optimum of 1,000 designs."""
-    found, least = np.transpose([against_enumeration(seed) for seed in range(100)])
-    print(
-        f"{np.sum(found <= least * (1 + 1e-9))} of 100 optimal; {np.isinf(least).sum()} had no feasible design"
-    )
+def enumeration(most: int | None = None) -> None:
+    """How often the search finds the true optimum of 1,000 designs, and by how much it misses."""
+    found, least = np.transpose([against_enumeration(seed, most=most) for seed in range(100)])
+    missed = np.flatnonzero(found > least * (1 + 1e-9))
+    print(f"{100 - len(missed)} of 100 optimal; {np.isinf(least).sum()} had no feasible design")
+    for seed in missed:
+        print(f"  seed {seed}: {found[seed] / least[seed] - 1:+.1%}")
 
 
 def anneal(model: jrqp.Model, analyses: int, seed: int = 0) -> float:
@@ -201,6 +211,7 @@ PARTS: dict[str, Callable[[], Any]] = {
     "slsqp": slsqp,
     "welded": lambda: once_compiled(jrqp.load(welded(4, 4, 20))),
     "enumeration": enumeration,
+    "capped": lambda: enumeration(2),
     "annealing": annealing,
     "rolled": lambda: once_compiled(jrqp.load(rolled(4, 4, 21))),
 }

@@ -4,6 +4,10 @@ Each peer is made once for a truss, which is not timed, and then maps loads to s
 """
 
 import contextlib
+import hashlib
+import inspect
+import pickle
+import platform
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -12,6 +16,7 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 import scipy.sparse as sp
+from platformdirs import user_cache_path
 
 from benchmarks.truss import Truss
 
@@ -153,12 +158,29 @@ def ipopt(truss: Truss) -> Peer:
 
 
 class CasadiSqp:
-    """CasADi's SQP with DAQP and BFGS, on an analysis that is written out as C and compiled. For small trusses."""
+    """CasADi's SQP with DAQP and BFGS, on an analysis that is written out as C and compiled. For small trusses.
+
+    Compiling can take ten minutes, so the result is kept in the user's cache.
+    """
 
     def __init__(self, truss: Truss) -> None:
         import casadi
 
-        self.truss, forces = truss, truss.forces()
+        recipe = inspect.getsource(type(self)), casadi.__version__, platform.node()
+        numbers = truss.B, truss.C, truss.k, truss.cost, truss.start, truss.lower, truss.loads
+        key = hashlib.sha256(pickle.dumps((recipe, [array.tobytes() for array in numbers])))
+        kept = user_cache_path("jrqp-benchmarks", ensure_exists=True) / key.hexdigest()
+        # It writes its C files and libraries into the current folder.
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            if not kept.exists():
+                self._compiled(truss).save(str(kept))
+            self.truss, self.sizes = truss, casadi.Function.load(str(kept))
+
+    @staticmethod
+    def _compiled(truss: Truss) -> Any:
+        import casadi
+
+        forces = truss.forces()
         scale = truss.start * (truss.C @ truss.solver(truss.start)(forces)).max()
         x, p = casadi.SX.sym("x", len(scale)), casadi.SX.sym("p", *forces.shape)
         stiffness = 0
@@ -187,10 +209,9 @@ class CasadiSqp:
             "compiler": "shell",
             "jit_options": {"flags": ["-O2", "-march=native"], "cleanup": False},
             "jit_cleanup": False,
+            "jit_serialize": "embed",
         } | dict.fromkeys(("print_time", "print_header", "print_iteration", "print_status"), False)
-        # It writes its C files into the current folder.
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            solver = casadi.nlpsol("peer", "sqpmethod", problem, options)
+        solver = casadi.nlpsol("peer", "sqpmethod", problem, options)
         least = np.tile(np.where(opposite.any(axis=1)[kept], -1, -np.inf), forces.shape[1])
         fixed = {
             "x0": 1,
@@ -204,7 +225,7 @@ class CasadiSqp:
             solver(p=given, **{name: casadi.DM(value) for name, value in fixed.items()})["x"]
             * scale
         )
-        self.sizes = casadi.Function("sizes", [given], [sizes])
+        return casadi.Function("sizes", [given], [sizes])
 
     def __call__(self, loads: np.ndarray) -> np.ndarray:
         """The sizes for one set of loads."""

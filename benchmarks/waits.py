@@ -22,6 +22,8 @@ from benchmarks.peers import scipy_slsqp
 from benchmarks.speed import FEASIBLE, NEAR_LIGHTEST, timed
 from benchmarks.truss import Truss, gallery_document
 from benchmarks.variants import varied_loads
+from jrqp.design.discrete.sections import search_tables
+from jrqp.design.solving.settings import read_settings
 
 ROUNDS = int(os.environ.get("ROUNDS", 3))
 MODELS = 2000
@@ -160,6 +162,19 @@ def audit() -> None:
         print(f"{name}: {first:.2f} s, {share:.0%} of the script; later {1e3 * min(later):.1f} ms")
 
 
+def forecast() -> None:
+    """What the bar of a search of tables says of the time left, beside the time that was left."""
+    said: list[tuple[float, float]] = []
+
+    def hear(done: int, budget: int, left: float | None) -> None:
+        said.extend([] if left is None else [(time.perf_counter(), left)])
+
+    search_tables(jrqp.load("office"), None, read_settings(), 10_000, hear)
+    end = time.perf_counter()
+    for when, left in said:
+        print(f"it said {left:.1f} s, and {end - when:.1f} s were left")
+
+
 def batches() -> None:
     """Six equal batches in a row, during which specialised code takes over."""
     model = jrqp.load("truss200")
@@ -228,6 +243,7 @@ PARTS = {
     "scripts": scripts,
     "kinds": kinds,
     "audit": audit,
+    "forecast": forecast,
     "batches": batches,
     "edits": edits,
     "many": many,
