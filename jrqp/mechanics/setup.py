@@ -13,6 +13,9 @@ from jrqp.model.topology import Topology
 
 # Up to this many further modes may come to share a limited mode's frequency.
 NEIGHBOURS = 5
+# Resizing a start takes hundreds of analyses. That repays from this many sizes on, if their cube, which
+# a step costs, is also this many times the unknowns times the square of the band, which an analysis costs.
+FEWEST_RESIZED, STEP_OVER_ANALYSIS = 256, 10
 
 
 class Setup(NamedTuple):
@@ -40,6 +43,7 @@ class Setup(NamedTuple):
     context: tuple[float, ...] | None  # if a code takes one, its fields that are no leaves
     stressed: tuple[bool, ...]  # for each block, whether some group of it has no code
     keep_start: bool
+    resizes: bool  # whether optimality criteria improve the start
     smooth: bool  # whether any variable is not from a table
 
 
@@ -51,6 +55,20 @@ def codes_by_group(topology: Topology) -> Int[np.ndarray, "groups"]:
 def _known(scale: float) -> float:
     """Zero for NaN, which equals nothing and so would never find its program again."""
     return scale if scale > 0 else 0.0
+
+
+def _repays_resizing(topology: Topology) -> bool:
+    """Whether a model has many sizes, and limits that all fall as those grow."""
+    sizes, band = len(topology.groups), topology.bandwidth or topology.size / 3
+    return (
+        sizes >= FEWEST_RESIZED
+        and sizes**3 >= STEP_OVER_ANALYSIS * topology.size * band**2
+        and all(kind.proportional and kind.linear for kind in topology.kinds.values())
+        and topology.sizing is None
+        and len(topology.situations) > 0
+        and not (topology.shapes or topology.is_second_order)
+        and not (topology.frequency_modes or topology.words["limits.buckling"])
+    )
 
 
 def setup_of(topology: Topology, counts: Counts) -> Setup:
@@ -95,5 +113,6 @@ def setup_of(topology: Topology, counts: Counts) -> Setup:
             not codes_by_group(topology)[block.groups].all() for block in topology.blocks
         ),
         keep_start=topology.setting("keep_start"),
+        resizes=_repays_resizing(topology),
         smooth=bool(topology.shapes) or len(topology.choices) < len(topology.groups),
     )

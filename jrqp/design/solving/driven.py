@@ -20,7 +20,14 @@ from jrqp.design.outline import Outline
 from jrqp.design.result import Design
 from jrqp.design.solving import multistart
 from jrqp.design.solving.conclusion import Check, check, conclude, with_derivative
-from jrqp.design.solving.first_guess import Guess, WarmStart, analysed, first_guess, in_range
+from jrqp.design.solving.first_guess import (
+    Guess,
+    WarmStart,
+    analysed,
+    first_guess,
+    in_range,
+    starting_state,
+)
 from jrqp.design.solving.padding import Padding
 from jrqp.design.solving.problem import Task
 from jrqp.design.solving.settings import Settings
@@ -32,7 +39,7 @@ from jrqp.mechanics.structure import Structure, numbers_of
 from jrqp.model.model import Model, topology_of
 from jrqp.precision import float_type
 from jrqp.sqp.functions import Point, U
-from jrqp.sqp.iteration import blank_state, first_state
+from jrqp.sqp.iteration import blank_state
 from jrqp.sqp.loop import Recorder, advance, drive
 from jrqp.sqp.progress import Show
 from jrqp.sqp.state import Options, State
@@ -52,7 +59,7 @@ def survey(task: Task, guess: Guess, options: Options) -> tuple[State, Check]:
     assembly = Assembly(task.structure)
     nlp = task.nlp(assembly)
     here = analysed(assembly, nlp, guess)
-    return first_state(nlp, here.x, options, guess.multipliers), check(task, assembly, nlp, here)
+    return starting_state(task, nlp, guess, here, options), check(task, assembly, nlp, here)
 
 
 @compiled

@@ -8,14 +8,17 @@ from jaxtyping import Array, Bool, Float
 
 from jrqp.arrays import Either, namespace, select
 from jrqp.design.solving.multistart import Scatter
+from jrqp.design.solving.problem import Task
+from jrqp.design.solving.resizing import Start, resized
 from jrqp.limits.family import Limits
 from jrqp.mechanics.assembly import Assembly
 from jrqp.mechanics.structure import Structure
 from jrqp.model.model import numbers_in_range
 from jrqp.precision import tiny
 from jrqp.sqp.functions import A, Point
+from jrqp.sqp.iteration import first_state
 from jrqp.sqp.problem import NLP
-from jrqp.sqp.state import Multipliers
+from jrqp.sqp.state import Multipliers, Options, State
 
 MOST_ANALYSES = 6
 CLOSE_ENOUGH = 0.01
@@ -99,6 +102,15 @@ class Analysed(NamedTuple):
 
 def _scaling(nlp: NLP) -> list[Limits]:
     return [part for part in nlp.limits.leaves() if isinstance(part, Limits) and part.scales_start]
+
+
+def starting_state(task: Task, nlp: NLP, guess: Guess, here: Analysed, options: Options) -> State:
+    """The solver's first state, from the analysis of a guess. A cold start of many sizes is resized."""
+    start = Start(here.x, guess.multipliers)
+    # Nothing is known of how a user's own functions follow the sizes.
+    if task.structure.setup.resizes and task.objective is None and task.limits is None:
+        start = resized(nlp, start, guess.rescale & here.stands)
+    return first_state(nlp, start.x, options, start.multipliers)
 
 
 def analysed(assembly: Assembly, nlp: NLP, guess: Guess) -> Analysed:

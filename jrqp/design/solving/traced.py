@@ -17,12 +17,18 @@ from jrqp.design.solving.conclusion import (
     with_derivative,
     with_derivative_as_kernel,
 )
-from jrqp.design.solving.first_guess import Analysed, WarmStart, analysed, first_guess, in_range
+from jrqp.design.solving.first_guess import (
+    Analysed,
+    WarmStart,
+    analysed,
+    first_guess,
+    in_range,
+    starting_state,
+)
 from jrqp.design.solving.problem import Task
 from jrqp.design.solving.settings import Settings
 from jrqp.mechanics.assembly import Assembly
 from jrqp.sqp.functions import Point, U
-from jrqp.sqp.iteration import first_state
 from jrqp.sqp.loop import run
 from jrqp.sqp.state import Options
 
@@ -84,8 +90,8 @@ def _search(
     """One search, judged by a fresh analysis of where it ended; and that analysis' u."""
     assembly = Assembly(task.structure)
     nlp, guess = task.nlp(assembly), first_guess(task.structure, warm, scatter)
-    start = analysed(assembly, nlp, guess).x
-    state, record = run(nlp, first_state(nlp, start, options, guess.multipliers), history)
+    start = starting_state(task, nlp, guess, analysed(assembly, nlp, guess), options)
+    state, record = run(nlp, start, history)
     u, stands = nlp.equations.settle(Point(state.a, assembly.example().u))
     found = check(task, assembly, nlp, Analysed.of(nlp, Point(state.a, u), stands))
     return conclude(state, found, in_range(task.structure), record), found.u
