@@ -19,6 +19,7 @@ from jrqp.limits.family import Rows
 from jrqp.limits.mixtures import Aims, Mixtures, binding_modes
 from jrqp.limits.spectrum import Hints, Spectrum
 from jrqp.linalg.eigensolver import Modes
+from jrqp.linalg.lobpcg import SHARP, Effort
 from jrqp.linalg.modes import corrections, within
 from jrqp.linalg.pencil import Pencil
 from jrqp.mechanics.mode_slopes import ModeSlopes
@@ -29,10 +30,17 @@ from jrqp.sqp.functions import A, Curvature, Point, Search, Smooth, U, sum_curva
 
 T = TypeVar("T")
 Products = Float[Array, "problems 2 size modes"]  # KΦ and BΦ
+# Their changes. Each mode's lie together, as the loads of one solve.
+Changes = Float[Array, "problems 2 modes size directions"]
 Small = Float[Array, "problems 2 modes modes"]  # ΦᵀKΦ and ΦᵀBΦ
 
 # The directions go side by side while the matrices of all their elements have up to this many entries.
 SIDE_BY_SIDE = 2**21
+# A search solves for the other modes' part of its Hessian to a third of the root of its KKT residual, within these.
+ROUGHNESS = 1e-3, 0.3
+
+# Its first modes, if it has no multipliers either, need only this share of their error taken out.
+COLD_SHARE = 1e-3
 
 
 class NearModes(Smooth):
@@ -45,8 +53,12 @@ class NearModes(Smooth):
         self.spectrum = spectrum
         self.assembly = spectrum.assembly
         self.x = x
-        self.exact = search is None
-        self.modes = spectrum.modes(x, search and search.hints)
+        self.rough, effort = None, SHARP
+        if search is not None:
+            self.rough = jnp.clip(search.kkt**0.5 / 3, *ROUGHNESS)
+            is_cold = jnp.isinf(search.kkt) & ~jnp.any(search.multipliers != 0)
+            effort = Effort(0, jnp.where(is_cold, COLD_SHARE, 0))
+        self.modes = spectrum.modes(x, search and search.hints, effort)
         self.mixtures = spectrum.each(lambda _, own: spectrum.mixtures(own), self.modes)
         self.aims = search and self._mixed(Mixtures.aims, self._by_side(search.multipliers))
         self.spanning = self.modes.vectors[..., : spectrum.count]
@@ -64,15 +76,13 @@ class NearModes(Smooth):
             self.tangent = jax.jit(lambda _, change: self.rise(self._small(self._change(change))))  # type: ignore[method-assign]
             return
         if self.blocks is None:
-            self.changes = self._map(self._change, np.eye(x.a.size, dtype=x.a.dtype))
+            self.changes = self._changes(np.eye(x.a.size, dtype=x.a.dtype))
         else:
             size = self.spanning.shape[1]
             self.changes = self._of_slopes(
                 lambda slopes, own: slopes.changes_by_size(own, size), self.blocks
-            ).swapaxes(0, 1)
-        self.table = jax.vmap(lambda change: self.rise(self._small(change)), out_axes=1)(
-            self.changes
-        )
+            )
+        self.table = jax.vmap(self.rise, out_axes=1)(self._each_small(self.changes))
 
     def tangent(self, x: Point, change: Point) -> Rows:
         """The Jacobian times `change`, where the rows do not depend on u."""
@@ -123,6 +133,12 @@ class NearModes(Smooth):
     def _small(self, products: Products) -> Small:
         return self.spanning.mT[:, None] @ products
 
+    def _changes(self, of_a: ArrayLike, of_u: Array | None = None) -> Changes:
+        return self._map(self._change, of_a, of_u).transpose(1, 2, 4, 3, 0)
+
+    def _each_small(self, changes: Changes) -> Float[Array, "directions problems 2 modes modes"]:
+        return (self.spanning.mT[:, None, None] @ changes).transpose(4, 0, 1, 3, 2)
+
     def _rows_of(self, small: Small, aimed: bool = True) -> Rows:
         def of_one(
             _: Eigenproblem, small: Array, modes: Modes, mixtures: Mixtures, aims: Aims | None
@@ -150,18 +166,17 @@ class NearModes(Smooth):
     def curvature(self, x: Point, weights: Rows, follow: Float[Array, "u a+1"]) -> Curvature | None:
         """The sum of the three parts. The `weights` are restated ones, so they take no aims."""
         n, own = x.a.size, np.eye(x.a.size, x.a.size + 1, dtype=x.a.dtype)
-        changes = self._map(self._change, own, follow) if self.loaded else self.changes
-        small = jax.vmap(self._small)(changes)
+        changes = self._changes(own, follow) if self.loaded else self.changes
+        small = self._each_small(changes)
         gradient = jax.grad(lambda at: weights @ self._rows_of(at, aimed=False))
         pulls, bent = jax.vmap(
             lambda change: jax.jvp(gradient, (self.here,), (change,)), out_axes=(None, 0)
         )(small)
         values = self.modes.values[:, : self.spectrum.count]
-        unbalanced = changes[:, :, 1] - changes[:, :, 0] * values[None, :, None]
-        # As (problems, modes, size, directions), so that each mode's loads lie together.
-        unbalanced, shares = unbalanced.transpose(1, 3, 2, 0), pulls[:, 1] + pulls[:, 1].mT
+        unbalanced = changes[:, 1] - changes[:, 0] * values[:, :, None, None]
+        shares = pulls[:, 1] + pulls[:, 1].mT
         given = self.spectrum.each(
-            lambda problem, *own: _given_way(self.exact, self.spectrum.pencil(problem, x), *own),
+            lambda problem, *own: _given_way(self.rough, self.spectrum.pencil(problem, x), *own),
             self.modes,
             unbalanced,
             shares,
@@ -210,14 +225,14 @@ def _flat(array: Array) -> Array:
 
 
 def _given_way(
-    exact: bool,
+    rough: Float[Array, ""] | None,
     pencil: Pencil,
     modes: Modes,
     unbalanced: Float[Array, "modes size directions"],
     shares: Array,
 ) -> Float[Array, "modes size directions"]:
     """How the other modes correct each mode in each direction. One with no `shares` may be left at zero."""
-    correct = corrections(pencil, modes, len(shares), exact)
+    correct = corrections(pencil, modes, len(shares), rough)
     if len(modes.values) == pencil.size:
         return jax.vmap(correct)(jnp.arange(len(shares)), unbalanced)
     idle = jnp.max(jnp.abs(shares), axis=0) <= epsilon() ** 0.6 * jnp.max(jnp.abs(shares))

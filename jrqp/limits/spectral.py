@@ -41,6 +41,7 @@ class SpectralLimits(Limits):
     ) -> None:
         super().__init__(assembly, span)
         self.spectrum = Spectrum(assembly, problems, classes, self.limit)
+        self.binding = max(problems.highest, 1)
 
     @abstractmethod
     def limit(self, kappa: Float[Array, "modes+mixtures"]) -> Rows:
@@ -67,7 +68,7 @@ class SpectralLimits(Limits):
 
     def trial(self, x: Point, hints: Hints) -> tuple[Rows, Hints]:
         """From the modes of a point nearby, and with its aims."""
-        modes = self.spectrum.modes(x, hints, TRIAL)
+        modes = self.spectrum.modes(x, hints, TRIAL._replace(binding=self.binding))
         return self._of_modes(modes, hints.aims, x), Hints.of(modes, hints.aims)
 
     def _of_modes(self, modes: Modes, aims: Aims | None, x: Point) -> Rows:

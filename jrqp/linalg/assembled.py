@@ -17,7 +17,7 @@ from jrqp.linalg.parts import Parts, gather, scatter, times_each
 from jrqp.linalg.ties import Ties
 
 # An entry of a dense block is multiplied about this many times as fast as one of a small part.
-FASTER_IN_BLOCKS = 16
+FASTER_IN_BLOCKS = 4
 
 
 class Assembled(NamedTuple):

@@ -99,8 +99,8 @@ def _iterated(
     first, beside = jnp.split(relieve(noise * roots), 2, axis=1)
     first *= lax.rsqrt(dots(first, pencil.stiff(first)))[None]
     first = jnp.where(dots(start, start)[None] > 0, start + effort.stirring * first, first)
-    values, vectors, trusted = Iteration(pencil, count, relieve, shift, roots).run(
-        first, beside, effort
+    values, vectors, trusted = Iteration(pencil, count, relieve, shift, roots, effort).run(
+        first, beside
     )
     return Modes(values, vectors), trusted & ~singular, jnp.zeros(()) if shift is None else shift
 

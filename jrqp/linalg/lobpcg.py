@@ -19,6 +19,8 @@ MOST_SWEEPS = 150
 # After so many sweeps it stops sharpening the modes that limit nothing: those with a κ under this share of
 # the largest, for a mass; or of the shift, for a geometric stiffness.
 SWEEPS_FOR_ALL, LIGHT, REMOTE = 20, 1e-4, 0.05
+# A mode is well beyond another if its κ is under this share of the other's.
+WELL_BEYOND = 0.95
 
 
 class Effort(NamedTuple):
@@ -27,10 +29,12 @@ class Effort(NamedTuple):
     Attributes:
         stirring: The share of noise that is added to its start.
         share: It may stop at this share of its first error; and at less of one that is small.
+        binding: If not zero, the modes well beyond this many need only their values, whose errors are the squares.
     """
 
     stirring: Float[ArrayLike, ""]
     share: Float[ArrayLike, ""]
+    binding: Float[ArrayLike, ""] = 0
 
 
 SHARP = Effort(0, 0)
@@ -76,19 +80,21 @@ class Iteration:
         relieve: Callable[[Vectors], Vectors],
         shift: Float[Array, ""] | None,
         roots: Float[Array, "size 1"],
+        effort: Effort,
     ) -> None:
+        self.effort = effort
         self.count, self.relieve, self.shift, self.roots = count, relieve, shift, roots
         self.products = pencil.products()
         self.sharp, self.passable = epsilon() ** 0.55, epsilon() ** 0.25
 
     def run(
-        self, start: Vectors, beside: Vectors, effort: Effort
+        self, start: Vectors, beside: Vectors
     ) -> tuple[Float[Array, "width"], Vectors, Bool[Array, ""]]:
         """The κ and the modes, from a `start` and as many other vectors; and whether it converged."""
         width = start.shape[1]
         space = self._space(self._orthonormal(jnp.hstack([start, beside])))
         first = self._best_in(space, width, jnp.int32(0))
-        goal = effort.share * jnp.minimum(first.errors[0], 1) ** 1.5
+        goal = self.effort.share * jnp.minimum(first.errors[0], 1) ** 1.5
         last = lax.while_loop(
             lambda at: (at.errors[0] > goal + self.sharp) & (at.number < MOST_SWEEPS),
             self._sweep,
@@ -129,6 +135,11 @@ class Iteration:
             unbalanced /= jnp.sqrt(self.shift)
         residuals = self.relieve(unbalanced)
         errors = jnp.sqrt(jnp.abs(dots(residuals, unbalanced)))
+        last_binding = jnp.sum(
+            jnp.where(jnp.arange(1, width + 1) == self.effort.binding, values, 0)
+        )
+        beyond = (last_binding > 0) & (values < WELL_BEYOND * last_binding)
+        errors = jnp.where(beyond, errors * jnp.minimum(errors, 1), errors)
         worst = (errors * self._weights(values, sweeps < SWEEPS_FOR_ALL))[:, : self.count]
         return _Sweep(space, values, residuals, worst.max(axis=1), sweeps + 1)
 

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.linalg.eigensolver import Modes
 from jrqp.linalg.pencil import Pencil, Vectors, dots
@@ -19,8 +20,6 @@ from jrqp.precision import epsilon
 MOST_TERMS = 100
 # Modes whose κ differ by less than this share count as repeated: they do not correct each other.
 REPEATED = 1e-4
-# A search needs the other modes' part of its Hessian only to this share.
-ROUGH = 0.1
 
 
 def _easing(pencil: Pencil, modes: Modes, held: Vectors) -> Callable[[Vectors], Array]:
@@ -46,34 +45,53 @@ def _easing(pencil: Pencil, modes: Modes, held: Vectors) -> Callable[[Vectors], 
     return by_stiffness
 
 
+class _Terms(NamedTuple):
+    """Conjugate gradients so far, for each column of loads."""
+
+    solved: Vectors
+    residual: Vectors
+    direction: Float[Array, "2 size k"]  # and K times it
+    square: Float[Array, "k"]  # of the last residual, or zero once a column has ended
+    first: Float[Array, "k"]  # that of the loads
+    done: Bool[Array, ""]
+    count: Int[Array, ""]
+
+
 def _remainder(
-    pencil: Pencil, modes: Modes, tolerance: float
+    pencil: Pencil, modes: Modes, rough: Float[Array, ""] | None
 ) -> Callable[[Array, Vectors], Vectors]:
-    """From κ and loads to (κK - B)⁻¹ of them on all other `modes`, by conjugate gradients."""
+    """From κ and loads to (κK - B)⁻¹ of them on all other `modes`, by conjugate gradients.
+
+    They stop at the share `rough` of the loads, if one is given.
+    """
     known, other, held = modes.vectors, pencil.other.product(), pencil.stiff(modes.vectors)
-    eased = _easing(pencil, modes, held)
+    eased, tolerance = _easing(pencil, modes, held), epsilon() ** 0.5 if rough is None else rough
 
     def solve(at: Array, sides: Vectors) -> Vectors:
-        def step(carry: tuple) -> tuple:
-            solved, residual, direction, square, terms = carry
+        def step(last: _Terms) -> _Terms:
+            relieved = eased(last.residual)
+            square = dots(last.residual, relieved[0])
+            first = jnp.where(last.count == 0, jnp.abs(square), last.first)
+            turn = jnp.where(last.square > 0, square / last.square, 0)
+            direction = relieved + turn[None, None] * last.direction
             image = direction[1] * at[None, :] - other(direction[0])
             curvature = dots(direction[0], image)
-            going = (square > enough) & (curvature > 0)
+            going = (last.square != 0) & (square > tolerance**2 * first) & (curvature > 0)
             length = jnp.where(going, square / curvature, 0)[None, :]
-            residual -= length * image
-            new = jnp.where(going, dots(residual, (relieved := eased(residual))[0]), 0)
-            turned = relieved + jnp.where(going, new / square, 0)[None, None] * direction
-            return solved + length * direction[0], residual, turned, new, terms + 1
-
-        def unfinished(carry: tuple) -> Bool[Array, ""]:
-            return jnp.any(carry[3] > enough) & (carry[4] < MOST_TERMS)
+            residual, done = last.residual - length * image, ~jnp.any(going)
+            if rough is not None:
+                # One mixture of all the residuals tells how large they are, for the price of one column.
+                mixed = residual @ jnp.where(going, signs * lax.rsqrt(first), 0)[:, None]
+                done = dots(mixed, eased(mixed)[0])[0] <= tolerance**2 * jnp.sum(first > 0)
+            solved, square = last.solved + length * direction[0], jnp.where(going, square, 0)
+            return _Terms(solved, residual, direction, square, first, done, last.count + 1)
 
         sides -= held @ (known.T @ sides)
-        square = dots(sides, (first := eased(sides))[0])
-        enough = tolerance**2 * jnp.abs(square)
-        start = jnp.zeros_like(sides), sides, first, square, jnp.int32(0)
-        solved: Vectors = lax.while_loop(unfinished, step, start)[0]
-        return solved
+        zeros, ones = jnp.zeros((2, *sides.shape)), jnp.ones(sides.shape[1])
+        signs = np.random.default_rng(0).choice([-1, 1], len(ones)).astype(ones.dtype)
+        start = _Terms(zeros[0], sides, zeros, ones, ones, jnp.array(False), jnp.int32(0))
+        end = lax.while_loop(lambda last: ~last.done & (last.count < MOST_TERMS), step, start)
+        return end.solved
 
     return solve
 
@@ -89,13 +107,13 @@ def _inverse_gaps(modes: Modes, count: int) -> Float[Array, "all count"]:
 
 
 def corrections(
-    pencil: Pencil, modes: Modes, count: int, exact: bool
+    pencil: Pencil, modes: Modes, count: int, rough: Float[Array, ""] | None
 ) -> Callable[[Array, Vectors], Vectors]:
     """From one of the first `count` modes and loads on it, to how all modes beyond those correct it."""
     inverses, beyond = _inverse_gaps(modes, count)[count:], modes.vectors[:, count:]
     rest = None
     if len(modes.values) < pencil.size:
-        rest = _remainder(pencil, modes, epsilon() ** 0.5 if exact else ROUGH)
+        rest = _remainder(pencil, modes, rough)
 
     def correct(mode: Array, loads: Vectors) -> Vectors:
         found = beyond @ ((beyond.T @ loads) * inverses[:, mode, None])
@@ -134,7 +152,7 @@ def subspace(pencil: Pencil, modes: Modes, count: int, corrected: bool = True) -
         outside = jnp.arange(len(shares))[:, None] >= count
         spanning += modes.vectors @ jnp.where(outside, shares, 0)
         if len(modes.values) < pencil.size:
-            rest = _remainder(pencil.frozen(), modes, epsilon() ** 0.5)
+            rest = _remainder(pencil.frozen(), modes, None)
             spanning += lax.custom_linear_solve(
                 lambda x: x, residual, lambda _, sides: rest(values, sides), symmetric=True
             )

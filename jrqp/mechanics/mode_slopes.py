@@ -154,15 +154,13 @@ class ModeSlopes:
 
     def changes_by_size(
         self, blocks: list[BlockModes], size: int
-    ) -> Float[Array, "a 2 size modes"]:
+    ) -> Float[Array, "2 modes size a"]:
         """The changes for a unit of each variable, where they do not depend on u."""
-        total = jnp.zeros((size, self.x.a.size, *blocks[0].shapes.shape[1:3]))
+        total = jnp.zeros((*blocks[0].shapes.shape[1:3], size, self.x.a.size))
         for rows, places, _, slopes in blocks:
-            where = total.at[rows[:, :, None], places[:, None]]
-            total = where.add(
-                slopes.transpose(0, 3, 4, 1, 2), mode="drop", wrap_negative_indices=False
-            )
-        return self._collected(total).transpose(1, 2, 0, 3)
+            where = total.at[:, :, rows[:, :, None], places[:, None]]
+            total = where.add(jnp.moveaxis(slopes, 0, 2), mode="drop", wrap_negative_indices=False)
+        return jnp.moveaxis(self._collected(jnp.moveaxis(total, 2, 0)), 0, 2)
 
     def _collected(self, total: Array) -> Array:
         if (ties := self.assembly.ties) is None:

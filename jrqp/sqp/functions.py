@@ -61,6 +61,7 @@ class Search(NamedTuple):
 
     hints: PyTree
     multipliers: Float[Array, "rows"]
+    kkt: Float[Array, ""]  # infinite before the first
 
 
 class Smooth:
@@ -223,7 +224,7 @@ class Stack(Smooth):
         if search is None:
             return Stack([part.near(x) for part in self.parts])
         pairs = zip(self._with(search.hints), self.by_part(x, search.multipliers), strict=True)
-        return Stack([part.near(x, Search(hints, own)) for (part, hints), own in pairs])
+        return Stack([part.near(x, Search(hints, own, search.kkt)) for (part, hints), own in pairs])
 
     def restated(self, x: Point, multipliers: Float[Array, "rows"]) -> Float[Array, "rows"]:
         """Each part restates its own."""

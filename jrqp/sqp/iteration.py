@@ -137,7 +137,7 @@ def iterate(nlp: NLP, state: State) -> State:
 def _assess(nlp: NLP, state: State) -> _Assessment:
     memory, options = state._memory, state._options
     x = Point(state.a, state.u)
-    limits = nlp.limits.near(x, Search(memory.hints, memory.multipliers.limits))
+    limits = nlp.limits.near(x, Search(memory.hints, memory.multipliers.limits, state.kkt))
     nlp = nlp._replace(equations=nlp.equations.for_search(), limits=limits)
     reduction = reduce(nlp, x, nlp.equations.factor(x))
     units = choose_units(nlp, reduction, memory)

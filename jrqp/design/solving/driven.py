@@ -10,7 +10,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Bool, Int, PyTree
 
 from jrqp.autodiff import is_traced
@@ -59,7 +61,13 @@ def survey(task: Task, guess: Guess, options: Options) -> tuple[State, Check]:
     assembly = Assembly(task.structure)
     nlp = task.nlp(assembly)
     here = analysed(assembly, nlp, guess)
-    return starting_state(task, nlp, guess, here, options), check(task, assembly, nlp, here)
+    rows = None
+    if task.structure.setup.frequency_modes:
+        # A guess that is to be scaled is no end, so its check need not wait for modes.
+        unknown = jnp.full(nlp.limits.count(here.x), jnp.nan)
+        rows = lax.cond(guess.rescale, lambda: unknown, lambda: here.all_rows(nlp))
+    state = starting_state(task, nlp, guess, here, options)
+    return state, check(task, assembly, nlp, here, rows)
 
 
 @compiled
