@@ -39,10 +39,15 @@ def once_compiled(model: jrqp.Model, rounds: int = 1) -> tuple[float, jrqp.Desig
 
 
 def slsqp() -> None:
-    """A welded space frame. SLSQP gets exact derivatives through jrqp's compiled analysis."""
-    model = jrqp.load("welded3")
+    """Welded space frames of 39 and of 320 members."""
+    against_slsqp(gallery_document("welded3"))
+    against_slsqp(welded(3, 3, 8))
+
+
+def against_slsqp(document: dict[str, Any]) -> None:
+    """SLSQP gets exact derivatives through jrqp's compiled analysis."""
+    model = jrqp.load(document)
     start, lower, upper = model.dimension_start, model.dimension_lower, model.dimension_upper
-    document = gallery_document("welded3")
 
     def levels(scaled: jax.Array) -> jax.Array:
         sections: dict[str, dict] = {}
@@ -80,7 +85,7 @@ def slsqp() -> None:
     )
     assert design.converged and values(found.x)[1:].min() > -1e-6
     print(
-        f"welded3: jrqp {design.weight:.7g} in {design.iterations} steps and {ours:.3g} s; "
+        f"{len(model.elements)} members, {len(start)} dimensions: jrqp {design.weight:.7g} in {design.iterations} steps and {ours:.3g} s; "
         f"SLSQP {1e4 * found.fun:.7g} in {found.nit} and {theirs:.3g} s; {theirs / ours:.1f}x"
     )
 

@@ -104,9 +104,9 @@ def rows_times(rows: Float[Array, "m k"], matrix: Float[Array, "k n"]) -> Float[
     return jnp.stack([row @ matrix for row in rows]) if 0 < len(rows) <= FEW_ROWS else rows @ matrix
 
 
-def gram(rows: Float[Array, "m n"]) -> Float[Array, "n n"]:
-    """`rows.T @ rows`. A large one is three times as fast on a CPU if the transpose is made first."""
-    return (lax.optimization_barrier(rows.T) if rows.size > 2**16 else rows.T) @ rows
+def cross_product(left: Float[Array, "m k"], right: Float[Array, "m n"]) -> Float[Array, "k n"]:
+    """`left.T @ right`. A large one is three times as fast on a CPU if the transpose is made first."""
+    return (lax.optimization_barrier(left.T) if left.size > 2**13 else left.T) @ right
 
 
 def select(condition: Bool[Array, ""], first: T, second: T) -> T:

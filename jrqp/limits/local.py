@@ -5,6 +5,7 @@ Near a point, the tables of all such families are joined. A step then has code f
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -79,16 +80,21 @@ class _Linearised(Smooth):
         return self.here + self.tangent(x, jax.tree.map(jnp.subtract, x, self.x))
 
     def tangent(self, x: Point, change: Point) -> Rows:
-        moves = take(self.limits.readings.changes(change), self.slopes.places)
-        return jnp.sum(self.slopes.values * moves, axis=1)
+        return self.slopes.times(self.limits.readings, change)
+
+    def sparse_gradient(self, x: Point, weights: Rows, chosen: Int[Array, "k"]) -> Point:
+        slopes = self.slopes.rows(chosen)
+        weights = jnp.where((chosen >= 0) & (chosen < len(weights)), take(weights, chosen), 0)
+        found: Point = jax.linear_transpose(partial(slopes.times, self.limits.readings), x)(
+            weights
+        )[0]
+        return found
 
     def reduced(self, x: Point, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
         return self.slopes.reduced(self.limits.readings, Z)
 
     def reduced_rows(self, x: Point, Z: Array, chosen: Int[Array, "k"]) -> Float[Array, "k a"]:
-        return Slopes(*(take(table, chosen) for table in self.slopes)).reduced(
-            self.limits.readings, Z
-        )
+        return self.slopes.rows(chosen).reduced(self.limits.readings, Z)
 
     def curvature(self, x: Point, weights: Rows, follow: Array) -> Curvature | None:
         return self.limits.curvature(x, weights, follow, self.rough)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jrqp.arrays import take
+from jrqp.arrays import cross_product, take
 from jrqp.linalg.parts import combine_rows, scatter
 from jrqp.mechanics.loading import Loading
 from jrqp.mechanics.structure import Structure
@@ -62,6 +62,14 @@ class Slopes(NamedTuple):
     values: Float[Array, "rows k"]
     places: Int[Array, "rows k"]
 
+    def rows(self, chosen: Int[Array, "chosen"]) -> "Slopes":
+        """Those of some of the rows."""
+        return Slopes(take(self.values, chosen), take(self.places, chosen))
+
+    def times(self, readings: Readings, change: Point) -> Float[Array, "rows"]:
+        """How much each row changes with the point."""
+        return jnp.sum(self.values * take(readings.changes(change), self.places), axis=1)
+
     def reduced(self, readings: Readings, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
         """The Jacobian in a when u follows along Z."""
         return combine_rows(
@@ -91,4 +99,6 @@ class Hessians(NamedTuple):
             local = pulls @ jnp.append(change, 1)
             return readings.pull_on_u(scatter(jnp.zeros(len(changes)), self.places, local))
 
-        return Curvature(moves.reshape(-1, n + 1)[:, :n].T @ pulls.reshape(-1, n + 1), pull)
+        return Curvature(
+            cross_product(moves.reshape(-1, n + 1)[:, :n], pulls.reshape(-1, n + 1)), pull
+        )

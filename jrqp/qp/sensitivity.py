@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float
 
-from jrqp.arrays import gram
+from jrqp.arrays import cross_product
 from jrqp.linalg import lapack
 from jrqp.precision import epsilon
 from jrqp.qp.active_set import lengths_along
@@ -51,7 +51,7 @@ def held_system_solver(
     lengths = lengths_along(rows, 1)
     unit = rows / lengths[:, None]
     # A GPU would run an SVD matrix by matrix. A second pass of the solve wins back what squaring loses.
-    squares, right = lapack.eigh(gram(unit) + jnp.diag(on_bound.astype(unit.dtype)))
+    squares, right = lapack.eigh(cross_product(unit, unit) + jnp.diag(on_bound.astype(unit.dtype)))
     spanned = squares > jnp.maximum(epsilon() ** 0.8, 16 * epsilon() * jnp.max(squares))
     null_space = jnp.where(spanned[:, None], 0, right.T)
     curvatures, axes = lapack.eigh(null_space @ hessian @ null_space.T)

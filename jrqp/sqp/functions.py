@@ -6,7 +6,7 @@ subclasses them and applies autodiff piece by piece; the solver cannot tell the 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jrqp.arrays import split
+from jrqp.arrays import cross_product, split
 from jrqp.autodiff import is_affine
 from jrqp.linalg.factor import Factor, factor_general
 from jrqp.precision import epsilon
@@ -39,7 +39,7 @@ class Curvature(NamedTuple):
     @classmethod
     def from_product(cls, product: Point, follow: Float[Array, "u a+1"]) -> "Curvature":
         """From the rows of H [T t] for a and for u, where `follow` is [Z u₀]."""
-        projected = product.a + follow[:, :-1].T @ product.u
+        projected = product.a + cross_product(follow[:, :-1], product.u)
         return cls(projected, lambda change: product.u @ jnp.append(change, 1))
 
 
@@ -110,6 +110,12 @@ class Smooth:
     def gradient(self, x: Point, weights: Float[Array, "rows"]) -> Point:
         """The gradient of the rows summed with `weights`."""
         return jax.vjp(self.value, x)[1](weights)[0]
+
+    def sparse_gradient(
+        self, x: Point, weights: Float[Array, "rows"], chosen: Int[Array, "k"]
+    ) -> Point:
+        """`gradient`, where only the `chosen` rows have weights. Numbers out of range are no rows."""
+        return self.gradient(x, weights)
 
     def reduced(self, x: Point, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
         """The Jacobian in a when u follows along Z."""
@@ -250,6 +256,16 @@ class Stack(Smooth):
 
     def _with(self, hints: PyTree) -> Iterable[tuple[Smooth, PyTree]]:
         return zip(self.parts, hints or [None] * len(self.parts), strict=True)
+
+    def sparse_gradient(
+        self, x: Point, weights: Float[Array, "rows"], chosen: Int[Array, "k"]
+    ) -> Point:
+        """The sum over the parts."""
+        terms = [
+            part.sparse_gradient(x, weights[span], chosen - span.start)
+            for part, span in self._spans(x)
+        ]
+        return reduce(partial(jax.tree.map, jnp.add), terms) if terms else self.gradient(x, weights)
 
     def reduced(self, x: Point, Z: Float[Array, "u a"]) -> Float[Array, "rows a"]:
         """The reduced Jacobian of each part."""

@@ -150,7 +150,7 @@ def _assess(nlp: NLP, state: State) -> _Assessment:
         curvature, pi = bfgs.curvature(pairs, reduction), state.pi
     hessian, gradient = reduce_hessian(reduction, curvature)
     proposal = propose(nlp, reduction, hessian, gradient, units, pi, state.kkt, memory, options)
-    pull = nlp.limits.gradient(x, proposal.eta)
+    pull = nlp.limits.sparse_gradient(x, proposal.eta, proposal.working_set)
     step, mu = substitute_back(reduction, curvature, proposal.change, pull)
     verdict = convergence.judge(
         nlp, reduction, proposal, pull, units, memory.restoring, options.tolerance

@@ -16,8 +16,9 @@ from jrqp.sqp.solution import History, history_entry
 from jrqp.sqp.state import State
 from jrqp.status import Status
 
-# Python gets control back about this often, or else after every step, to hear Ctrl-C.
-HEARTBEAT_SECONDS = 0.05
+# Python gets control back about this often, or else after every step, to hear Ctrl-C. Each call takes its
+# scratch memory from the system anew, which for a large model costs a third as much as a step.
+HEARTBEAT_SECONDS = 0.5
 
 Watch = Callable[[State, State], None]
 

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jrqp.arrays import diagonal, gram
+from jrqp.arrays import cross_product, diagonal
 from jrqp.linalg import lapack
 from jrqp.narrowing import loop, unless
 from jrqp.precision import epsilon
@@ -46,7 +46,7 @@ def make_definite(
     hessian = (hessian + hessian.T) / 2
     # The floor bounds steps along flat directions, and shrinks fast enough to keep Newton's rate.
     floor = jnp.clip(0.01 * kkt, epsilon() ** 0.55, 1e-3)
-    across = jnp.where(kkt < NEAR, gram(normals), 0)
+    across = jnp.where(kkt < NEAR, cross_product(normals, normals), 0)
     stiffest = jnp.where(kkt < NEAR, STIFFEST, 1)
 
     def stiffen(carry: tuple) -> tuple:

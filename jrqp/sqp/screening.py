@@ -13,8 +13,10 @@ from jrqp.qp.active_set import Outcome
 from jrqp.qp.basis import FREE, Basis
 from jrqp.status import Status
 
-# Below this many limits, picking rows costs more than it saves.
-FEWEST_ROWS = 512
+# Up to this many limits, picking rows costs more than it saves.
+MOST_UNSCREENED = 768
+# With fewer rows, or fewer than three for each variable, too many are missed. Large QPs make do with two.
+FEWEST_ROWS, MANY_ROWS = 96, 512
 # Lanes side by side are held up by memory, which fewer rows spare.
 FEWEST_SIDE_BY_SIDE = 48
 MOST_ROUNDS = 200
@@ -22,7 +24,10 @@ MOST_ROUNDS = 200
 
 def capacity(limits: int, variables: int, asked: int | None, side_by_side: bool = False) -> int:
     """How many rows the QP holds. It always has room for a full working set and one row more."""
-    fewest = FEWEST_SIDE_BY_SIDE if side_by_side else FEWEST_ROWS
+    if asked is None and not side_by_side and limits <= MOST_UNSCREENED:
+        return limits
+    usual = min(max(3 * variables, FEWEST_ROWS), MANY_ROWS)
+    fewest = FEWEST_SIDE_BY_SIDE if side_by_side else usual
     wanted = max(fewest, 2 * variables, limits // 20) if asked is None else asked
     if asked is None and limits <= 1.5 * wanted:
         return limits

@@ -155,11 +155,10 @@ class Job:
         options, recorder = self.settings.options, Recorder(self.settings.history, show)
         state, _ = survey.on(None, *lane[:2], options)
         # A step takes about a tenth of a solve, and quick code is slower by a few times.
-        steps = max(1, int(0.5 / seconds_to_solve(self.counts)))
-        state = jax.device_get(
-            drive(lane.task, state, recorder.watch, steps=steps, alive=keep_going)
-        )
-        found = jax.device_get(survey.on(None, lane.task, lane.guess.ended_at(state.a), options)[1])
+        steps = max(1, int(1 / seconds_to_solve(self.counts)))
+        state = drive(lane.task, state, recorder.watch, steps=steps, alive=keep_going)
+        found = survey.on(None, lane.task, lane.guess.ended_at(state.a), options)[1]
+        state, found = jax.tree.map(np.asarray, (state, found))
         return conclude(state, found, lane.in_range, recorder.history(state)), found.u
 
     def finish(self, results: list[Result]) -> Design:
