@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -16,6 +17,7 @@ from benchmarks.fair import keep_to_one_core
 from benchmarks.speed import peak_gigabytes, timed
 from benchmarks.truss import gallery_document
 from jrqp.compiling.executable import wait_for_better_code
+from jrqp.compiling.options import compile_lowered
 from jrqp.model.chosen import with_properties
 from jrqp.model.model import topology_of
 from jrqp.sections.profiles import aisc, matching
@@ -61,7 +63,7 @@ def against_slsqp(document: dict[str, Any]) -> None:
                 usage.append(own[above] / own[below] / most)
         return jnp.concatenate([found.weight[None] / 1e4, *(1 - jnp.ravel(used) for used in usage)])
 
-    values, slopes = (_remembering(jax.jit(f)) for f in (levels, jax.jacfwd(levels)))
+    values, slopes = (_remembering(_fastest(f, len(start))) for f in (levels, jax.jacfwd(levels)))
 
     def peer() -> Any:
         return scipy.optimize.minimize(
@@ -111,6 +113,14 @@ def _stiffness_usage(
         else:
             drifts = jnp.diff(found.displacements[cases][:, ends, :2], axis=2)[:, :, 0] / allowed
             yield from (drifts, -drifts)
+
+
+def _fastest(function: Callable, variables: int) -> Callable:
+    """It compiled with XLA's own options or with those that jrqp takes, whichever runs faster."""
+    at = np.ones(variables)
+    lowered = jax.jit(function).lower(at)
+    codes = lowered.compile(), compile_lowered(lowered, "cpu", quick=False, threads=1)
+    return min(codes, key=lambda code: min(timed(partial(code, at))[0] for _ in range(5)))
 
 
 def _remembering(function: Callable) -> Callable:

@@ -25,6 +25,7 @@ from jrqp.compiling.flat import shapes_of
 from jrqp.compiling.in_turn import in_turn
 from jrqp.compiling.kernel import rewrite
 from jrqp.compiling.kernel.loops import Index, put
+from jrqp.compiling.short_sums import LONGEST_REDUCTION, with_short_sums
 
 T = TypeVar("T")
 
@@ -56,9 +57,12 @@ def as_kernel(function: Callable[[], T], wanted: bool = True, always_in_turn: bo
     def fused(*inputs: Array) -> list[Array]:
         return _marked_call(lambda *inputs: rewrite.evaluate(program(inputs)), inputs)
 
+    def unfused(*inputs: Array) -> list[Array]:
+        return jaxpr_as_fun(with_short_sums(program(inputs)))()
+
     inputs, fits = [closed.consts[place] for place in traced], rewrite.fits(jaxpr) and _allowed()
     if traced and not jaxpr.effects and (fits or always_in_turn):
-        results = in_turn(fused if fits else plain, plain, shapes_of(closed.out_avals), *inputs)
+        results = in_turn(fused if fits else unfused, plain, shapes_of(closed.out_avals), *inputs)
     else:
         results = plain(*inputs)
     tree: T = jax.tree.unflatten(jax.tree.structure(shapes), results)
@@ -121,8 +125,7 @@ def _compiler_makes_kernels() -> bool:
 
     side = int(rewrite.LARGEST_ARRAY**0.5)
     inputs = [
-        jax.ShapeDtypeStruct(shape, np.float32)
-        for shape in ((rewrite.LONGEST_REDUCTION,), (side, side))
+        jax.ShapeDtypeStruct(shape, np.float32) for shape in ((LONGEST_REDUCTION,), (side, side))
     ]
     try:
         compiled = jax.jit(lambda *given: _marked_call(sample, given)).lower(*inputs).compile()

@@ -17,13 +17,12 @@ from jaxtyping import Array
 
 from jrqp.compiling.kernel import loops, reductions
 from jrqp.compiling.operations import CALLED
+from jrqp.compiling.short_sums import LONGEST_REDUCTION
 
 # Past these sizes the libraries are faster than loops.
 LARGEST_ARRAY = 2**16
 LARGEST_FACTOR = 64
 LARGEST_ROTATED = 32
-# XLA hands a longer reduction to a library.
-LONGEST_REDUCTION = 4095
 # Screening selects from more limits than this, and so stays out of kernels.
 LONGEST_SELECTION = 768
 

@@ -22,7 +22,7 @@ from jrqp.mechanics.proportional import equilibrium_of
 from jrqp.mechanics.response import OfResponse, Response
 from jrqp.mechanics.structure import Structure
 from jrqp.model.model import Model, note_precision, topology_of
-from jrqp.sqp.functions import A, Point, Smooth, Structured
+from jrqp.sqp.functions import A, Curvature, Point, Smooth, Structured
 from jrqp.sqp.problem import NLP, Problem, check_functions
 
 UserFunction = Callable[[Response], Any]
@@ -187,6 +187,16 @@ class _LinearWeight(Smooth):
         return Point(weights * self.costs, jnp.zeros_like(x.u))
 
 
+class _Weight(Smooth):
+    """Any other weight. It does not depend on u, so its curvature needs no product with Z."""
+
+    def curvature(self, x: Point, weights: Array, follow: Array) -> Curvature | None:
+        of_a = Smooth(lambda at: self.value(Point(at.a, x.u)), 1)
+        of_a.affine = self.affine
+        found = of_a.curvature(Point(x.a, jnp.zeros(0)), weights, jnp.zeros((0, len(x.a) + 1)))
+        return found and Curvature(found.projected, lambda _: jnp.zeros_like(x.u))
+
+
 def _total(assembly: Assembly, name: str) -> Smooth:
     def weight(a: A) -> Array:
         return assembly.at(a).total(a, name)
@@ -196,7 +206,7 @@ def _total(assembly: Assembly, name: str) -> Smooth:
     if plain and all(kind.proportional or kind in BUILT_IN.values() for kind in kinds):
         return _LinearWeight(jax.grad(weight)(assembly.example().a))
     # A step asks for it many times, and `jit` traces it only once.
-    smooth = Smooth(jax.jit(lambda x: weight(x.a)[None]), 1)
+    smooth = _Weight(jax.jit(lambda x: weight(x.a)[None]), 1)
     smooth.affine = None if plain else False
     return smooth
 
