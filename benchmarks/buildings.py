@@ -1,6 +1,7 @@
 """Moment frames of any size, of welded plates or of rolled shapes. With `deep` zero they are plane."""
 
 from itertools import product
+from math import cos, sin, tau
 from typing import Any, NamedTuple
 
 Document = dict[str, Any]
@@ -106,6 +107,20 @@ def welded(across: int, deep: int, storeys: int, order: int = 1) -> Document:
         },
         "analysis": {"order": order},
     }
+
+
+def with_combinations(document: Document, count: int) -> Document:
+    """A space frame with that many: those for gravity and for service, and then wind from all round."""
+    given = document["combinations"]
+    kept = {name: each for name, each in given.items() if not name.endswith("strength")}
+    turns = [tau * place / (count - len(kept)) for place in range(count - len(kept))]
+    winds = {
+        f"wind {place + 1}": {
+            "factors": {"D": 1, "L": 0.75, "Wx": 0.75 * cos(turn), "Wy": 0.75 * sin(turn)}
+        }
+        for place, turn in enumerate(turns)
+    }
+    return document | {"combinations": kept | winds}
 
 
 def rolled(across: int, deep: int, storeys: int, order: int = 1) -> Document:

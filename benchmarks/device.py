@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 import jrqp
-from benchmarks.speed import timed
+from benchmarks.fair import timed
 from benchmarks.variants import varied_batch
 from jrqp.design.batches import lanes as batches
 

@@ -4,8 +4,13 @@ With two threads, BLAS makes SLSQP several times slower on small matrices, which
 """
 
 import os
+import re
+import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import jax
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
 from threadpoolctl import threadpool_limits
 
@@ -20,3 +25,16 @@ def keep_to_one_core() -> None:
     # For libraries that are loaded later, such as IPOPT's.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
     threadpool_limits(1)
+
+
+def timed(function: Callable[[], Any]) -> tuple[float, Any]:
+    """The seconds that a call takes, and its result."""
+    start = time.perf_counter()
+    result = jax.block_until_ready(function())
+    return time.perf_counter() - start, result
+
+
+def peak_gigabytes(process: int | str = "self") -> float:
+    """A process's peak memory on Linux, or 0 once it ends. `getrusage` would count its parent's."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text())
+    return int(found[1]) / 1e6 if found else 0

@@ -12,9 +12,9 @@ import numpy as np
 import scipy.optimize
 
 import jrqp
+from benchmarks.arithmetic import above_limit
 from benchmarks.buildings import rolled, welded
-from benchmarks.fair import keep_to_one_core
-from benchmarks.speed import peak_gigabytes, timed
+from benchmarks.fair import keep_to_one_core, peak_gigabytes, timed
 from benchmarks.truss import gallery_document
 from jrqp.compiling.executable import wait_for_better_code
 from jrqp.compiling.options import compile_lowered
@@ -87,8 +87,11 @@ def against_slsqp(document: dict[str, Any]) -> None:
     )
     assert design.converged and values(found.x)[1:].min() > -1e-6
     print(
-        f"{len(model.elements)} members, {len(start)} dimensions: jrqp {design.weight:.7g} in {design.iterations} steps and {ours:.3g} s; "
-        f"SLSQP {1e4 * found.fun:.7g} in {found.nit} and {theirs:.3g} s; {theirs / ours:.1f}x"
+        f"{len(model.elements)} members, {len(start)} dimensions: "
+        f"jrqp {design.weight:.7g} in {design.iterations} steps and {ours:.3g} s; "
+        f"SLSQP {1e4 * found.fun:.7g} in {found.nit} and {theirs:.3g} s; {theirs / ours:.1f}x; "
+        + above_limit(ours, model, int(design.iterations)),
+        flush=True,
     )
 
 

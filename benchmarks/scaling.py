@@ -17,9 +17,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jrqp
-from benchmarks.models import plate, roof
+from benchmarks.fair import peak_gigabytes, timed
+from benchmarks.models import roof
 from benchmarks.peers import scipy_slsqp
-from benchmarks.speed import peak_gigabytes, timed
 from benchmarks.truss import Truss, gallery_document
 from benchmarks.variants import varied_loads
 
@@ -162,25 +162,7 @@ def sweeps(counts: tuple[int, ...] = (100_000, 1_000_000)) -> None:
             print(f"{count} rows: {seconds:.0f} s, {1e3 * peak:.0f} MB", flush=True)
 
 
-def shells() -> None:
-    """A plate on finer and finer meshes: the length of its program, and a first solve."""
-    for across in (12, 36, 72):
-        model = jrqp.load(plate(across))
-        seconds, design = timed(partial(jrqp.optimize, model, audit=False))
-        assert design.converged
-        print(
-            f"{across**2} shells, {model._topology.size} unknowns: {design.iterations} steps in {seconds:.0f} s "
-            f"and {peak_gigabytes():.1f} GB; a program of {operations(model)} operations",
-            flush=True,
-        )
-
-
-def operations(model: jrqp.Model) -> int:
-    """How many XLA is given to compile for a whole solve."""
-    return jax.jit(jrqp.optimize).lower(model).as_text().count("stablehlo.")
-
-
-PARTS = {"sizes": sizes, "shells": shells, "reading": reading, "sweeps": sweeps}
+PARTS = {"sizes": sizes, "reading": reading, "sweeps": sweeps}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -7,20 +7,19 @@ With no argument the parts of the manual's table run, which takes about half an 
 import argparse
 import json
 import platform
-import re
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
 import jrqp
-from benchmarks.fair import keep_to_one_core
+from benchmarks import frames
+from benchmarks.arithmetic import above_limit, least_seconds
+from benchmarks.fair import keep_to_one_core, peak_gigabytes, timed
 from benchmarks.models import dome, roof, tower
 from benchmarks.peers import PEERS, CasadiSqp
 from benchmarks.truss import Truss, gallery_document
@@ -37,13 +36,6 @@ ROUNDS = 5
 FEASIBLE = 1e-6
 # The ten-bar truss has two optima 0.3% apart, and either is a right answer.
 NEAR_LIGHTEST = 1e-2
-
-
-def timed(function: Callable[[], Any]) -> tuple[float, Any]:
-    """The seconds that a call takes, and its result."""
-    start = time.perf_counter()
-    result = jax.block_until_ready(function())
-    return time.perf_counter() - start, result
 
 
 def one_by_one(solve: Callable, loads: np.ndarray) -> list[Any]:
@@ -115,6 +107,8 @@ def small_trusses() -> None:
                 f"{label} {1e3 * each[label]:.3g} ms ({right[label]:.0%} right)" for label in runs
             )
         )
+        steps = jrqp.optimize_batch(model, {"forces": loads}).iterations.mean()
+        print(f"  a batch takes {above_limit(each['batch'], model, steps)}")
         print(
             f"  against the fastest peer: single {single / each['single']:.1f}x, "
             f"batch {peer / each['batch']:.1f}x; compiling takes {compile_time:.1f} s "
@@ -163,15 +157,22 @@ def middle_sizes() -> None:
             assert right.pop("jrqp") == 1
             peer = min((each[label] for label in right if right[label] == 1), default=np.nan)
             times = ", ".join(f"{label} {1e3 * each[label]:.3g} ms" for label in runs)
+            steps = jrqp.optimize_batch(model, {"forces": loads}).iterations.mean()
             print(
-                f"{model.title}, {code}: {times}; right: {right}; {peer / each['jrqp']:.1f}x",
+                f"{model.title}, {code}: {times}; right: {right}; {peer / each['jrqp']:.1f}x; "
+                + above_limit(each["jrqp"], model, steps),
                 flush=True,
             )
 
 
 def frequencies() -> None:
-    """A dome, against SLSQP on ARPACK."""
-    document = dome()
+    """Domes of about 600, 1,200 and 1,400 bars."""
+    for sectors, rings in ((26, 4), (25, 7), (30, 7)):
+        one_dome(dome(sectors, rings))
+
+
+def one_dome(document: dict[str, Any]) -> None:
+    """Against SLSQP on ARPACK."""
     model, peer = jrqp.load(document), Vibrating(document)
     seconds, sizes = _medians(
         {"jrqp": lambda: jrqp.optimize(model, audit=False).sizes, "SLSQP": peer.slsqp}
@@ -183,7 +184,8 @@ def frequencies() -> None:
         )
     assert peer.margins(sizes["jrqp"])[0].min() > -2 * FEASIBLE
     assert peer.truss.cost @ (sizes["jrqp"] - (1 + 1e-4) * sizes["SLSQP"]) < 0
-    print(f"  {seconds['SLSQP'] / seconds['jrqp']:.2f}x", flush=True)
+    limit = above_limit(seconds["jrqp"], model, int(jrqp.optimize(model, audit=False).iterations))
+    print(f"  {seconds['SLSQP'] / seconds['jrqp']:.2f}x; {limit}", flush=True)
 
 
 def derivatives() -> None:
@@ -204,19 +206,6 @@ def derivatives() -> None:
         print(f"{name}: value and gradient cost {ratio:.2f} solves", flush=True)
 
 
-def peak_gigabytes(process: int | str = "self") -> float:
-    """A process's peak memory on Linux, or 0 once it ends. `getrusage` would count its parent's."""
-    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text())
-    return int(found[1]) / 1e6 if found else 0
-
-
-def arithmetic() -> None:
-    """The fastest that this machine multiplies in float64, as a limit to hold a solve against."""
-    matrix, square = jax.numpy.ones((1500, 1500)), jax.jit(lambda matrix: matrix @ matrix)
-    seconds = min(timed(lambda: square(matrix))[0] for _ in range(2 * ROUNDS))
-    print(f"a large product: {2 * 1500**3 / seconds / 1e9:.0f} Gflop/s")
-
-
 def one_roof(bays: int, zones: int, solver: str) -> None:
     """Solve a roof in this process, and print the figures as JSON."""
     document = roof(bays, zones)
@@ -230,6 +219,7 @@ def one_roof(bays: int, zones: int, solver: str) -> None:
             {"compile": first - seconds, "steps": int(design.iterations)},
         )
         figures["GB"] = peak_gigabytes()
+        figures["times its arithmetic"] = seconds / least_seconds(model, figures["steps"])
     truss = Truss(document)
     if solver != "jrqp":
         peer, figures = PEERS[solver](truss), {}
@@ -278,12 +268,12 @@ PARTS = {
     "middle": middle_sizes,
     "frequencies": frequencies,
     "derivatives": derivatives,
-    "arithmetic": arithmetic,
+    "frames": frames.slsqp,
     "variables": partial(roofs, ("IPOPT",), (16, 16)),
     "large": partial(roofs, ("IPOPT",), (36, 6)),
     "largest": partial(roofs, (), (80, 4)),
 }
-TABLE = ("small", "derivatives", "middle", "frequencies", "variables")
+TABLE = ("frequencies", "variables", "middle", "frames", "small", "derivatives")
 
 
 def main() -> None:

@@ -16,10 +16,10 @@ import jax
 import numpy as np
 
 import jrqp
-from benchmarks.fair import keep_to_one_core
+from benchmarks.fair import keep_to_one_core, timed
 from benchmarks.models import scattered
 from benchmarks.peers import scipy_slsqp
-from benchmarks.speed import FEASIBLE, NEAR_LIGHTEST, timed
+from benchmarks.speed import FEASIBLE, NEAR_LIGHTEST
 from benchmarks.truss import Truss, gallery_document
 from benchmarks.variants import varied_loads
 from jrqp.design.discrete.sections import search_tables

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jrqp
-from benchmarks.models import roof
+from benchmarks.models import plate, roof
 from benchmarks.truss import Truss, gallery_document
 from benchmarks.variants import varied_loads
 from jrqp import Status
@@ -187,6 +187,15 @@ def test_dense_and_banded_agree_with_derivatives():
         np.testing.assert_allclose(
             getattr(banded[0], leaf), expected, atol=1e-6 * np.abs(expected).max()
         )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mesh_of_quadrilaterals_is_numbered_row_by_row(seed):
+    document = plate(16)
+    names = np.random.default_rng(seed).permutation(list(document["nodes"]))
+    model = jrqp.load(document | {"nodes": {name: document["nodes"][name] for name in names}})
+    # An element spans a row of 17 nodes and two more. Fronts from a corner would make that two rows.
+    assert model._topology.bandwidth <= 6 * (17 + 2 + 2)
 
 
 def test_the_numbering_does_not_matter_and_the_program_does_not_grow():

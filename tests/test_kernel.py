@@ -166,3 +166,25 @@ def test_a_derivative_is_one_more_kernel_and_calls_no_library():
     program = jax.jit(slope).lower(model.forces).as_text()
     assert program.count(MARK) == 2
     assert "lapack" not in program
+
+
+@pytest.mark.newest
+def test_short_sums_are_the_same_sums_in_loops_and_branches():
+    terms = np.random.default_rng(0).normal(size=(700, 3, 2))
+
+    def solve(terms):
+        def step(_, total):
+            return jax.lax.cond(
+                total[0] < 1e9, lambda: total + (terms**2).sum((1, 2)), lambda: total
+            )
+
+        return as_kernel(
+            lambda: jax.lax.fori_loop(0, 2, step, terms.sum(0)[0, :1].repeat(700)), True, True
+        )
+
+    # The sum of three by two is disguised, and the one of 700 is not.
+    text = jax.jit(solve).lower(terms).as_text()
+    assert text.count("stablehlo.negate") == 1 and "applies stablehlo.add" in text
+    expected = terms[:, 0, 0].sum() + 2 * (terms**2).sum((1, 2))
+    np.testing.assert_allclose(jax.jit(solve)(terms), expected)
+    np.testing.assert_allclose(jax.jit(jax.vmap(solve))(terms[None])[0], expected)

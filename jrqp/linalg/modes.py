@@ -54,7 +54,7 @@ class _Terms(NamedTuple):
     square: Float[Array, "k"]  # of the last residual, or zero once a column has ended
     first: Float[Array, "k"]  # that of the loads
     done: Bool[Array, ""]
-    count: Int[Array, ""]
+    number: Int[Array, ""]
 
 
 def _remainder(
@@ -71,7 +71,7 @@ def _remainder(
         def step(last: _Terms) -> _Terms:
             relieved = eased(last.residual)
             square = dots(last.residual, relieved[0])
-            first = jnp.where(last.count == 0, jnp.abs(square), last.first)
+            first = jnp.where(last.number == 0, jnp.abs(square), last.first)
             turn = jnp.where(last.square > 0, square / last.square, 0)
             direction = relieved + turn[None, None] * last.direction
             image = direction[1] * at[None, :] - other(direction[0])
@@ -84,13 +84,13 @@ def _remainder(
                 mixed = residual @ jnp.where(going, signs * lax.rsqrt(first), 0)[:, None]
                 done = dots(mixed, eased(mixed)[0])[0] <= tolerance**2 * jnp.sum(first > 0)
             solved, square = last.solved + length * direction[0], jnp.where(going, square, 0)
-            return _Terms(solved, residual, direction, square, first, done, last.count + 1)
+            return _Terms(solved, residual, direction, square, first, done, last.number + 1)
 
         sides -= held @ (known.T @ sides)
         zeros, ones = jnp.zeros((2, *sides.shape)), jnp.ones(sides.shape[1])
         signs = np.random.default_rng(0).choice([-1, 1], len(ones)).astype(ones.dtype)
         start = _Terms(zeros[0], sides, zeros, ones, ones, jnp.array(False), jnp.int32(0))
-        end = lax.while_loop(lambda last: ~last.done & (last.count < MOST_TERMS), step, start)
+        end = lax.while_loop(lambda last: ~last.done & (last.number < MOST_TERMS), step, start)
         return end.solved
 
     return solve

@@ -113,7 +113,8 @@ def seconds_to_solve(counts: Counts) -> float:
     members *= counts["freedoms"] ** 2 // 3 if counts["freedoms"] else 1
     rows = 2 * (max(counts["situation"], 1) * members + counts["limited"])
     modes = 20 * counts["unknown"] * min(counts["unknown"], 300) * bool(counts["frequency"])
-    return 2e-3 + 6e-7 * (variables * rows + modes) + 4e-8 * variables**3
+    factoring = 3e-9 * counts["unknown"] * counts["band"] ** 2
+    return 2e-3 + 6e-7 * (variables * rows + modes) + 4e-8 * variables**3 + factoring
 
 
 def counts_for(topology: Topology) -> Counts:

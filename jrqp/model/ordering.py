@@ -36,13 +36,44 @@ def _narrowest(graph: Any) -> tuple[Int[np.ndarray, "all_nodes"], int]:
     # That starts from a node of least degree, which may be in the middle: try a far end too.
     _, parts = csgraph.connected_components(graph, directed=False)
     end = int(np.argmax(parts == np.bincount(parts).argmax()))
+    apart, fronts = orders[0][parts[orders[0]] != parts[end]], []
     for _ in range(3):
-        reached = csgraph.breadth_first_order(graph, end, return_predecessors=False)
-        orders.append(np.concatenate([reached, orders[0][parts[orders[0]] != parts[end]]]))
-        end = int(reached[-1])
+        fronts.append(csgraph.breadth_first_order(graph, end, return_predecessors=False))
+        end = int(fronts[-1][-1])
+    # From a corner of a mesh of quadrilaterals the fronts bend, and are twice as long as from a side.
+    side = _far_side(graph, end)
+    fronts += [_from_side(graph, start) for start in (side, side[: len(side) // 2 + 1])]
+    orders += [np.concatenate([reached, apart]) for reached in fronts]
     first, second = graph.nonzero()
     widths = [int(np.abs(p[first] - p[second]).max(initial=0)) for p in map(np.argsort, orders)]
     return orders[int(np.argmin(widths))], min(widths)
+
+
+def _far_side(graph: Any, start: int) -> Int[np.ndarray, "nodes"]:
+    """A run of the nodes that are furthest from one, in order along it. It may turn a corner halfway."""
+    from scipy.sparse import csgraph
+
+    distances = csgraph.dijkstra(graph, indices=start, unweighted=True)
+    furthest = np.flatnonzero(distances == distances[np.isfinite(distances)].max())
+    among = graph[furthest][:, furthest]
+    end = csgraph.breadth_first_order(among, 0, return_predecessors=False)[-1]
+    run: np.ndarray = furthest[csgraph.breadth_first_order(among, end, return_predecessors=False)]
+    return run
+
+
+def _from_side(graph: Any, side: Int[np.ndarray, "nodes"]) -> Int[np.ndarray, "reached"]:
+    """The nodes by their distance from a side, and along each front in the order of the side."""
+    from scipy.sparse import csgraph, csr_array
+
+    # A further node leads to those of the side.
+    count = graph.shape[0]
+    targets, starts = np.append(graph.indices, side), np.append(graph.indptr, graph.nnz + len(side))
+    rooted = csr_array(
+        (np.ones(len(targets)), targets.astype(np.int32), starts.astype(np.int32)),
+        shape=(count + 1, count + 1),
+    )
+    reached: np.ndarray = csgraph.breadth_first_order(rooted, count, return_predecessors=False)
+    return reached[1:]
 
 
 def narrow_order(

@@ -17,6 +17,8 @@ from jrqp.status import Status
 MOST_UNSCREENED = 768
 # With fewer rows, or fewer than three for each variable, too many are missed. Large QPs make do with two.
 FEWEST_ROWS, MANY_ROWS = 96, 512
+# Of very many limits, each critical one has near copies, at other points and in other situations.
+SHARE_OF_LIMITS = 20
 # Lanes side by side are held up by memory, which fewer rows spare.
 FEWEST_SIDE_BY_SIDE = 48
 MOST_ROUNDS = 200
@@ -28,7 +30,11 @@ def capacity(limits: int, variables: int, asked: int | None, side_by_side: bool 
         return limits
     usual = min(max(3 * variables, FEWEST_ROWS), MANY_ROWS)
     fewest = FEWEST_SIDE_BY_SIDE if side_by_side else usual
-    wanted = max(fewest, 2 * variables, limits // 20) if asked is None else asked
+    wanted = (
+        max(fewest, 2 * variables, min(limits // SHARE_OF_LIMITS, 2 * MANY_ROWS))
+        if asked is None
+        else asked
+    )
     if asked is None and limits <= 1.5 * wanted:
         return limits
     return min(limits, max(wanted, variables + 2))

@@ -12,6 +12,7 @@ from jrqp.autodiff import is_traced
 from jrqp.compiling.program import Static, known_values, values_known
 from jrqp.design.analysing.program import Asked, analysis_program
 from jrqp.design.analysing.result import Analysis, failure_of
+from jrqp.design.memory import check_memory
 from jrqp.design.result import Design
 from jrqp.design.variables import ByName, Sections, read_variables, with_sections
 from jrqp.errors import ModelError, note
@@ -61,6 +62,7 @@ def analyze(
     if count > topology.most_modes:
         raise ModelError(f"modes: the structure has only {topology.most_modes} modes, not {count}")
     note_precision(model)
+    check_memory(model)
     model, sections = with_sections(model, sizes, sections)
     a = read_variables(model, sizes, shape, sections)
     audit = audit and values_known(model, a) and not is_traced((model, a))

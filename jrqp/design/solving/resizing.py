@@ -54,7 +54,7 @@ class _Round(NamedTuple):
     every_multiplier: Rows
     powers: A
     log_worth: A
-    count: Int[Array, ""]
+    number: Int[Array, ""]
 
 
 def resized(nlp: NLP, start: Start, wanted: Bool[Array, ""]) -> Start:
@@ -68,7 +68,7 @@ def resized(nlp: NLP, start: Start, wanted: Bool[Array, ""]) -> Start:
     first = _Round(x, none, jnp.ones(()), x.a, rows + 1, powers, none.bounds, jnp.int32(0))
     costs = nlp.objective.gradient(x, jnp.ones(1)).a
     last = lax.while_loop(
-        lambda last: wanted & (last.error > SETTLED) & (last.count < MOST_ROUNDS),
+        lambda last: wanted & (last.error > SETTLED) & (last.number < MOST_ROUNDS),
         lambda last: _resize(nlp, costs, last),
         first,
     )
@@ -86,14 +86,14 @@ def _resize(nlp: NLP, costs: A, last: _Round) -> _Round:
     floor = FLOOR * total / jnp.sum(costs > 0)
     every = jnp.maximum(
         last.every_multiplier * bounded**MULTIPLIER_POWER,
-        jnp.where(last.count == 0, 0, floor * jnp.minimum(bounded, 1.2) ** FLOOR_POWER),
+        jnp.where(last.number == 0, 0, floor * jnp.minimum(bounded, 1.2) ** FLOOR_POWER),
     )
-    felt = every * bounded ** jnp.where(last.count == 0, 0, DAMPING_POWER)
+    felt = every * bounded ** jnp.where(last.number == 0, 0, DAMPING_POWER)
     pull = nlp.limits.gradient(x, felt)
     mu: U = factor.solve_transposed(-pull.u[:, None])[:, 0]
     relief = -pull.a - nlp.equations.gradient(x, mu).a
     # The first multipliers have no scale yet. It is that at which all material together is worth its cost.
-    scale = jnp.where(last.count == 0, total / (relief @ x.a), 1)
+    scale = jnp.where(last.number == 0, total / (relief @ x.a), 1)
 
     # A padded size costs nothing, and stays as it is.
     worth = jnp.where(costs > 0, scale * relief / costs, 1)
@@ -109,4 +109,4 @@ def _resize(nlp: NLP, costs: A, last: _Round) -> _Round:
     )
     unrest = jnp.sqrt((costs * x.a) @ jnp.where(held, 0, log_worth**2) / total)
     error = jnp.where(factor.singular, jnp.nan, jnp.maximum(worst(usage) - 1, unrest))
-    return _Round(x, multipliers, error, sizes, scale * every, powers, log_worth, last.count + 1)
+    return _Round(x, multipliers, error, sizes, scale * every, powers, log_worth, last.number + 1)

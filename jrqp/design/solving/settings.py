@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jrqp.autodiff import is_traced
+from jrqp.design.memory import check_memory
 from jrqp.design.result import Design
 from jrqp.design.solving.conclusion import multipliers_of
 from jrqp.design.solving.first_guess import WarmStart
@@ -16,9 +17,6 @@ from jrqp.mechanics.counts import exact_counts
 from jrqp.model.model import Model, note_precision, topology_of
 from jrqp.sqp.problem import check_functions
 from jrqp.sqp.state import Method, Options, check_count
-
-# Z and the reduced Hessian are dense; this many entries in them take 8 GB.
-MOST_DENSE_ENTRIES = 10**9
 
 
 class Settings(NamedTuple):
@@ -71,13 +69,7 @@ def check_optimizable(model: Model) -> None:
         raise ModelError(
             "groups: every dimension is fixed, so there is nothing to optimise; use analyze"
         )
-    if (
-        variables * (len(model.cases) * topology_of(model).size + 10 * variables)
-        > MOST_DENSE_ENTRIES
-    ):
-        raise ModelError(
-            f"groups: {variables} variables are too many for this method; link elements into fewer groups"
-        )
+    check_memory(model, variables)
 
 
 def read_warm_start(model: Model, given: Design | ByName | None) -> WarmStart | None:
