@@ -147,7 +147,12 @@ def work(text: str, trips: Counter) -> Counter:
                     sizes.get(x, 0) for x in re.findall(r"%([\w.\-]+)", operands)
                 )
                 total.update(
-                    {"launches": runs, "bytes": runs * moved, f"bytes in {label}": runs * moved}
+                    {
+                        "launches": runs,
+                        "bytes": runs * moved,
+                        ("launches", label): runs,
+                        ("bytes", label): runs * moved,
+                    }
                 )
             elif kind == "while":
                 known = re.search(r'known_trip_count":\{"n":"(\d+)', rest)
@@ -208,8 +213,12 @@ def one_batch(name: str, lanes: int, gradient: bool, detail: bool) -> None:
         f"({time.perf_counter() - start:.0f} s)",
         flush=True,
     )
-    for key, moved in total.most_common(16) if detail else ():
-        print(f"  {key}: {moved / lanes / 1e6:.2f} MB, {trips.get(key.split()[-1], '')}")
+    loops = [key[1] for key, _ in total.most_common() if key[0] == "launches"]
+    for loop in loops[:16] if detail else ():
+        print(
+            f"  {loop}: {trips.get(loop, 1)} trips, {total['launches', loop]:.0f} launches, "
+            f"{total['bytes', loop] / lanes / 1e6:.2f} MB a design"
+        )
 
 
 def main() -> None:
@@ -218,7 +227,7 @@ def main() -> None:
     parser.add_argument("models", nargs="*", default=list(MODELS))
     parser.add_argument("--only", choices=("solve", "gradient"))
     parser.add_argument("--lanes", type=int)
-    parser.add_argument("--detail", action="store_true", help="also give the bytes of each loop")
+    parser.add_argument("--detail", action="store_true", help="also count each loop")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     for name in arguments.models:

@@ -87,6 +87,6 @@ KEYS = (
         absent=False),
     Key("analysis.hold_unresisted", v.FLAG, "Whether a node is held in a direction that nothing resists.",
         absent=False),
-    Key("keep_start", v.FLAG, "Whether the search starts from the sizes as they are, and not scaled.", absent=False),
+    Key("keep_start", v.FLAG, "Whether the search takes the starting sizes just as they are.", absent=False),
 )
 # fmt: on
