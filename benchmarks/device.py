@@ -14,7 +14,7 @@ import numpy as np
 import jrqp
 from benchmarks.fair import timed
 from benchmarks.variants import varied_batch
-from jrqp.design.batches import lanes as batches
+from jrqp.design.batches import plans
 
 MODELS = {"truss72": 4096, "portal": 256, "truss72-frequency": 256}
 # Optima are flat, so their weights agree far better than their derivatives do.
@@ -66,7 +66,7 @@ def main() -> None:
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     # The CPU gets its fastest code, however short the batch.
-    batches.SPECIALISE_FROM = 1
+    plans.SPECIALISE_FROM = 1
     if jax.default_backend() == "cpu":
         print('JAX finds no GPU, so both sides run on the CPU. For one, pip install ".[cuda]".')
     found = [agrees(name, arguments.lanes or MODELS.get(name, 256)) for name in arguments.models]

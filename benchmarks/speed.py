@@ -26,7 +26,7 @@ from benchmarks.truss import Truss, gallery_document
 from benchmarks.variants import varied_loads
 from benchmarks.vibration import Vibrating
 from jrqp.compiling.executable import OPTIMISING_COST, wait_for_better_code
-from jrqp.design.batches.lanes import _lanes_so_far
+from jrqp.design.batches.direct import _lanes_so_far
 from jrqp.design.batches.plans import SPECIALISE_FROM
 
 TRUSSES = ("truss10", "truss25", "truss72")

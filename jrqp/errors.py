@@ -1,5 +1,6 @@
 """What jrqp raises and warns about."""
 
+import inspect
 import re
 import warnings
 from collections.abc import Iterable, Iterator
@@ -60,6 +61,8 @@ class PlacedError(ModelError):
         return f"{place.removeprefix('.')}: {self.cause}" if place else self.cause
 
 
+# The packages that can lie between a user's call and a note.
+_INSIDE = ("jrqp", "jax", "contextlib", "functools")
 _record: ContextVar[list[str] | None] = ContextVar("record", default=None)
 
 
@@ -77,7 +80,18 @@ def note(message: str, category: type[ModelWarning] = ModelWarning) -> None:
     """Tell the user about input that was accepted."""
     if (notes := _record.get()) is not None:
         notes.append(message)
-    warnings.warn(message, category, stacklevel=2)
+    warnings.warn(message, category, stacklevel=_depth_of_user())
+
+
+def _depth_of_user() -> int:
+    """The `stacklevel`, for the caller, of the user's own line. Python shows that line with a warning."""
+    depth = 0
+    frame = inspect.currentframe()
+    while (
+        frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE
+    ):
+        frame, depth = frame.f_back, depth + 1
+    return depth
 
 
 def printable(text: str) -> str:

@@ -34,7 +34,7 @@ class Status(IntEnum):
 
 _ADVICE = {
     Status.CONVERGED: "The limits and the optimality conditions hold; this is a local optimum.",
-    Status.INFEASIBLE: "No nearby point meets every limit; relax the worst one or widen the bounds.",
+    Status.INFEASIBLE: "No nearby point meets every limit; relax the worst one, widen the bounds, or try other starts.",
     Status.ITERATION_LIMIT: "Raise max_iterations, or pass this result as warm_start to go on.",
     Status.SINGULAR: "The equations have no unique solution; look for a mechanism or a lost support.",
     Status.NOT_FINITE: "A number is NaN, infinite or out of range; check the inputs and the start.",

@@ -11,7 +11,7 @@ import jrqp
 from benchmarks.variants import varied_loads
 from jrqp import narrowing
 from jrqp.arrays import worst
-from jrqp.design.batches import lanes, plans
+from jrqp.design.batches import direct, plans, traced
 from jrqp.linalg import lapack
 from jrqp.sqp.newton import make_definite
 
@@ -101,7 +101,7 @@ def test_chunks_fit_the_compiled_program(monkeypatch):
 
 
 def test_chunks_shrink_when_the_device_runs_out(monkeypatch):
-    model, real, widths = jrqp.load("truss25"), lanes._on_devices, []
+    model, real, widths = jrqp.load("truss25"), direct._on_devices, []
 
     def small_card(*arguments):
         widths.append(arguments[4].chunk)
@@ -109,7 +109,7 @@ def test_chunks_shrink_when_the_device_runs_out(monkeypatch):
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: out of memory")
         return real(*arguments)
 
-    monkeypatch.setattr(lanes, "_on_devices", small_card)
+    monkeypatch.setattr(direct, "_on_devices", small_card)
     with pytest.warns(jrqp.ModelWarning, match="ran out of memory"):
         designs = jrqp.optimize_batch(model, {"forces": varied_loads(model, 11)}, plan="vmap")
     assert widths == [8, 4] and designs.converged.all()
@@ -122,6 +122,6 @@ def test_the_gradient_of_a_batch_needs_no_option_for_all_cores(monkeypatch):
         varied_loads(model, 3),
         jax.grad(lambda f: jrqp.optimize(model.replace(forces=f)).weight),
     )
-    monkeypatch.setattr(lanes, "_sharded", None)
+    monkeypatch.setattr(traced, "_sharded", None)
     slopes = jax.grad(lambda f: jrqp.optimize_batch(model, {"forces": f}).weight.sum())(forces)
     np.testing.assert_allclose(slopes, [*map(one, forces)], rtol=1e-6, atol=1e-6)

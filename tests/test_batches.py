@@ -42,11 +42,28 @@ def test_plans_agree_with_single_solves(model, alone, plan, way, monkeypatch):
     traced = way == "sharded"
     monkeypatch.setattr(plans, "SPECIALISE_FROM", 1 if way == "specialised" else 10**6)
 
+    counts = []
+
     def solve(forces):
-        return jrqp.optimize_batch(model, {"forces": forces}, plan=plan, chunk=4)
+        fields, progress = {"forces": forces}, lambda *count: counts.append(count)
+        return jrqp.optimize_batch(model, fields, plan=plan, chunk=4, progress=progress)
 
     assert alone.iterations.max() > alone.iterations.min()
     assert_same_designs((jax.jit(solve) if traced else solve)(varied_loads(model, 11)), alone)
+    assert counts == sorted(set(counts)) and counts[-1:] == ([] if traced else [(11, 11)])
+
+
+def test_a_batch_and_its_audits_show_a_bar(model, capsys):
+    fields = {"forces": varied_loads(model, 3)}
+    designs = jrqp.optimize_batch(model, fields, verbose=True)
+    assert re.search(r"designs.*3/3", capsys.readouterr().err)
+    assert len(jrqp.audit_batch(model, fields, designs, verbose=True)) == 3
+    assert re.search(r"audits.*3/3", capsys.readouterr().err)
+
+
+def test_a_misspelt_option_is_named(model):
+    with pytest.raises(TypeError, match="unknown option 'start'; did you mean 'starts'"):
+        jrqp.optimize_batch(model, {"forces": varied_loads(model, 3)}, start=2)
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ import pytest
 
 import jrqp
 from jrqp.formats.files import written_whole
-from tests.helpers import SAMPLES, bracket, command
+from tests.helpers import SAMPLES, bracket, command, truss
 
 COMPILING = "Compiling, once for models of this size...\n"
 
@@ -138,3 +138,36 @@ def test_every_kind_of_model_can_be_drawn(name, tmp_path):
     figure.savefig(tmp_path / "plot.svg")
     coloured = [c.get_array() for c in figure.axes[0].collections if c.get_array() is not None]
     assert len(np.concatenate(coloured)) == len(model.elements)
+
+
+def test_a_flag_limits_the_first_frequency(tmp_path):
+    """A bar with a mass at its end, half of its own lumped there: ω² = (EA/L) / (m + ρAL/2)."""
+    document = truss({"A": (0, 0), "B": (100, 0)}, ["AB"], {"A": "xy", "B": "y"}, {"B": [1, 0]})
+    document |= {"masses": {"B": 50}, "mass_matrix": "lumped"}
+    document["limits"] = {"frequency": [{"mode": 1, "min": 0.01, "max": 9}]}
+    (path := tmp_path / "bar.json").write_text(json.dumps(document))
+    metal, square = document["materials"]["metal"], (2 * np.pi * 0.3) ** 2
+    area = square * 50 / (metal["E"] / 100 - square * metal["density"] * 50)
+    design = json.loads(command("optimize", path, "--min-frequency", 0.3, "--json").out)
+    assert list(design["sizes"].values()) == pytest.approx([area], rel=1e-6)
+    assert command("convert", "truss10", path, "--min-frequency", 7).status == 0
+    assert jrqp.load(path).min_frequency.tolist() == [7]
+
+
+def test_a_design_that_no_limit_governs_says_so():
+    assert "No limit governs" in command("optimize", "truss10-stress", "--stress", 1e9).out
+    assert "No limit governs" not in command("optimize", "truss10-stress").out
+
+
+def test_a_warning_points_at_the_users_own_line():
+    document = bracket()
+    document["nodes"]["spare"] = [5, 5]
+    with pytest.warns(jrqp.ModelWarning) as caught:
+        jrqp.load(document)
+    assert caught[0].filename == __file__
+
+
+def test_a_limit_is_shown_at_its_worst_places(tmp_path):
+    printed = command("optimize", "truss72", "--out", tmp_path / "tower.vtu").out
+    rows = printed.partition("Limits, each at its 3 worst places\n")[2].partition("\n\n")[0]
+    assert rows.count("displacement limit 1") == 3 and "100.0%" in rows

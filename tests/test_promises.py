@@ -11,11 +11,15 @@ import re
 import shutil
 
 import numpy as np
+import openpyxl
 import pytest
 import typer
 
 import jrqp
 from jrqp.cli import app
+from jrqp.formats import io
+from jrqp.keys.declared import KEYS
+from jrqp.keys.lookup import given
 from jrqp.keys.manual import markdown
 from tests.helpers import ROOT, SAMPLES, assert_same_model, command, load_quietly
 
@@ -90,17 +94,25 @@ def test_a_stored_building_opens_whole(sample):
     assert_same_model(load_quietly(SAMPLES / sample), model)
 
 
+@pytest.mark.parametrize("sample", ["model-5.xlsx", "model-5"])
+def test_a_stored_frame_opens_whole(sample):
+    assert_same_model(load_quietly(SAMPLES / sample), load_quietly(SAMPLES / "model-5.json"))
+
+
+def test_every_key_is_in_a_sample():
+    documents = [io.read(path).document for path in SAMPLES.glob("model-*.json")]
+    assert [key.path for key in KEYS if not any(given(each, key) for each in documents)] == []
+
+
+# These keys stay, but the path of a search and the wording of a sentence may change.
+UNPINNED = {"history", "iterations", "kkt", "advice", "where", "worst_limit"}
+UNPINNED |= {"scope", "warnings", "notes"}
+
+
 def assert_holds(new, stored):
     """Later releases may add keys."""
     if isinstance(stored, dict):
-        for key in stored.keys() - {
-            "history",
-            "iterations",
-            "kkt",
-            "advice",
-            "where",
-            "worst_limit",
-        }:
+        for key in stored.keys() - UNPINNED:
             assert_holds(new[key], stored[key])
         assert stored.keys() <= new.keys()
     elif isinstance(stored, list):
@@ -113,11 +125,23 @@ def assert_holds(new, stored):
 
 
 @pytest.mark.parametrize(
-    ("verb", "sample"), [("optimize", "design-1.json"), ("analyze", "analysis-1.json")]
+    ("arguments", "sample"),
+    [
+        (("optimize", "truss10-stress"), "design-1.json"),
+        (("analyze", "truss10-stress"), "analysis-1.json"),
+        pytest.param(
+            ("optimize", SAMPLES / "bracket.json", "--savings"),
+            "design-2.json",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            ("analyze", SAMPLES / "model-5.json"), "analysis-2.json", marks=pytest.mark.slow
+        ),
+    ],
 )
-def test_json_output_keeps_its_keys(verb, sample):
+def test_json_output_keeps_its_keys(arguments, sample):
     assert_holds(
-        json.loads(command(verb, "truss10-stress", "--json").out),
+        json.loads(command(*arguments, "--json").out),
         json.loads((SAMPLES / sample).read_text()),
     )
 
@@ -127,6 +151,29 @@ def test_a_stored_sweep_resumes(tmp_path):
     run = command("sweep", SAMPLES / "design.bdf", SAMPLES / "table.csv", "--out", stored)
     assert run.status == 0 and "3 rows: 3 converged" in run.out
     assert stored.read_bytes().startswith((SAMPLES / "sweep-1.csv").read_bytes())
+
+
+@pytest.mark.slow
+def test_a_stored_sweep_with_prices_and_warnings_resumes(tmp_path):
+    header, first, second = (SAMPLES / "sweep-2.csv").read_text().splitlines()
+    (stored := tmp_path / "out.csv").write_text(f"{header}\n{first}\n")
+    inputs = SAMPLES / "bracket.json", SAMPLES / "bracket-table.csv"
+    assert command("sweep", *inputs, "--audit", "--out", stored).status == 0
+    *kept, added = stored.read_text().splitlines()
+    assert kept == [header, first] and added.split(",")[10:12] == second.split(",")[10:12]
+
+
+@pytest.mark.slow
+def test_stored_calculations_open_and_keep_their_columns(tmp_path):
+    stored, new = SAMPLES / "results-2.xlsx", tmp_path / "results.xlsx"
+    assert_same_model(load_quietly(stored), load_quietly(SAMPLES / "model-5.json"))
+    assert command("analyze", stored, "--out", new).status == 0
+    before, after = (
+        {sheet.title: set(next(sheet.values)) for sheet in openpyxl.load_workbook(path)}
+        for path in (stored, new)
+    )
+    assert "results calculations" in before
+    assert all(header <= after[name] for name, header in before.items())
 
 
 LAYERS = (

@@ -12,7 +12,7 @@ from jrqp.compiling import executable, store
 from jrqp.compiling.graph import simplified
 from jrqp.compiling.mapped import WIDTH, apart, mapped
 from jrqp.compiling.program import compiled
-from jrqp.design.batches import lanes, plans
+from jrqp.design.batches import direct, plans
 from tests.helpers import no_compiling, wait_until_stored
 
 pytestmark = pytest.mark.newest
@@ -116,7 +116,7 @@ def test_a_batch_does_not_wait_for_specialised_code(monkeypatch):
 
     model = jrqp.load("truss10-two-way")
     fields = {"forces": np.linspace(1, 2, 3)[:, None, None, None] * np.asarray(model.forces)}
-    lanes._lanes_so_far.clear()
+    direct._lanes_so_far.clear()
     monkeypatch.setattr(plans, "SPECIALISE_FROM", 4)
     first = jrqp.optimize_batch(model, fields)
 

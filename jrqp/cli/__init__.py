@@ -75,6 +75,7 @@ MinArea = Annotated[float | None, _limit("The least size of every group that is 
 MaxDisplacement = Annotated[
     float | None, _limit("A limit on every node's displacement along each axis.")
 ]
+MinFrequency = Annotated[float | None, _limit("The least natural frequency, in Hz.")]
 Strict = Annotated[
     bool,
     Option(
@@ -132,6 +133,7 @@ def optimize(
     compression: Compression = None,
     min_area: MinArea = None,
     max_displacement: MaxDisplacement = None,
+    min_frequency: MinFrequency = None,
     verbose: Annotated[
         bool, Option("--verbose", help="Also show each step's length, pi and xi.")
     ] = False,
@@ -148,7 +150,13 @@ def optimize(
 ) -> None:
     """Find the lightest design."""
     overrides = Overrides(
-        stress, tension, compression, min_area, max_displacement, minimize and minimize.value
+        stress,
+        tension,
+        compression,
+        min_area,
+        max_displacement,
+        min_frequency,
+        minimize and minimize.value,
     )
     options = {
         "method": method.value,
@@ -178,13 +186,14 @@ def analyze(
     tension: Tension = None,
     compression: Compression = None,
     max_displacement: MaxDisplacement = None,
+    min_frequency: MinFrequency = None,
     out: Annotated[
         list[Path] | None, Option(help="Save the results as a workbook or a .vtu.")
     ] = None,
     strict: Strict = False,
 ) -> None:
     """Analyse the structure with each group at its start."""
-    overrides = Overrides(stress, tension, compression, None, max_displacement)
+    overrides = Overrides(stress, tension, compression, None, max_displacement, min_frequency)
     commands = _commands()
     outputs = commands.Outputs(out or [], plot, report)
     raise typer.Exit(commands.analyze(model, overrides, modes, outputs, as_json, strict))
@@ -245,10 +254,13 @@ def convert(
     compression: Compression = None,
     min_area: MinArea = None,
     max_displacement: MaxDisplacement = None,
+    min_frequency: MinFrequency = None,
 ) -> None:
     """Write a model in another form."""
     _commands().convert(
-        model, Overrides(stress, tension, compression, min_area, max_displacement), out
+        model,
+        Overrides(stress, tension, compression, min_area, max_displacement, min_frequency),
+        out,
     )
 
 

@@ -43,6 +43,8 @@ TERMINATED = 143
 # After more lines than this, the verdict is said again.
 A_SCREEN = 40
 MOST_ON_A_TERMINAL = 100
+# After a search, each limit is shown at so many places. The report has them all.
+WORST_PLACES = 3
 
 
 def optimize(
@@ -89,7 +91,7 @@ def optimize(
     else:
         _show(
             summary.verdict(design) + lines_of(audit),
-            summary.tables(design) if results is None else tables.leading(results),
+            summary.tables(design) if results is None else tables.leading(results, WORST_PLACES),
         )
     return 0 if design.converged and not (strict and audit.findings) else NO_DESIGN
 

@@ -14,6 +14,7 @@ class Overrides(NamedTuple):
     compression: float | None = None
     min_area: float | None = None
     max_displacement: float | None = None
+    min_frequency: float | None = None
     minimize: str | None = None
 
     def apply(self, document: dict[str, Any]) -> None:
@@ -35,9 +36,21 @@ class Overrides(NamedTuple):
         for group in document["groups"].values():
             if self.min_area and "min" in group and group["min"] != group.get("max"):
                 group["min"] = self.min_area
+        if self.min_frequency:
+            _limit_first_frequency(document, self.min_frequency)
         if self.minimize:
             document["minimize"] = self.minimize
         if self.max_displacement:
             axes = list("xyz"[: len(next(iter(document["nodes"].values())))])
             everywhere = {"nodes": "all", "directions": axes, "max": self.max_displacement}
             document.setdefault("limits", {})["displacement"] = [everywhere]
+
+
+def _limit_first_frequency(document: dict[str, Any], least: float) -> None:
+    """The model's limits on other modes stay, and so does any `max` of the first."""
+    entries = document.setdefault("limits", {}).setdefault("frequency", [])
+    if not any(entry["mode"] == 1 for entry in entries):
+        entries.append({"mode": 1})
+    for entry in entries:
+        if entry["mode"] == 1:
+            entry["min"] = least

@@ -1,5 +1,6 @@
 """The results as tables with units."""
 
+from collections import Counter
 from itertools import pairwise
 from typing import Any
 
@@ -76,7 +77,7 @@ def _holders(results: Results) -> list[str]:
     binding = [use for use in nearest if use.share >= (0.9 if discrete else FULLY)]
     # A beam's deflection follows its own size, and hardly that of any other group.
     shared = dict.fromkeys(use.limit for use in binding if not use.limit.startswith("deflection"))
-    held = []
+    held, sections = [], design.sections
     for place, size in enumerate(design.sizes):
         own = (
             u.limit for u in binding if u.element is not None and results.groups[u.element] == place
@@ -93,6 +94,7 @@ def _holders(results: Results) -> list[str]:
         bound = next((name for name, met in bounds.items() if met), "")
         choices = topology_of(model).choices.get(model.groups[place])
         fixed = least == most or (choices is not None and len(choices.names) == 1)
+        fixed |= sections.get(model.groups[place]) == {}  # a shape with no free dimension
         held.append(
             "a fixed size"
             if fixed
@@ -159,16 +161,23 @@ def savings(results: Results) -> Table:
     return Table("What each further section saves", header, rows)
 
 
-def limits(results: Results) -> Table:
-    """Each limit other than on strength beside its value, the most used first."""
-    cases = results.model.combinations
+def limits(results: Results, most_places: int | None = None) -> Table:
+    """Each limit other than on strength beside its value, the most used first; at most at so many places."""
+    cases, seen, shown_uses = results.model.combinations, Counter[str](), []
+    for use in sorted(results.uses, key=lambda use: -round(np.nan_to_num(use.share), 6)):
+        seen[use.limit] += 1
+        if most_places is None or seen[use.limit] <= most_places:
+            shown_uses.append(use)
+    title = "Limits" + f", each at its {most_places} worst places" * (
+        len(shown_uses) < seen.total()
+    )
     rows = [
         [use.limit, use.place, None if use.situation is None else cases[use.situation],
          use.value, use.allowed, use.unit, Share(use.share)]
-        for use in sorted(results.uses, key=lambda use: -round(np.nan_to_num(use.share), 6))
+        for use in shown_uses
     ]  # fmt: skip
     return Table(
-        "Limits", ("limit", "where", "case", "value", "allowed", "unit", "used"), rows
+        title, ("limit", "where", "case", "value", "allowed", "unit", "used"), rows
     ).filled()
 
 
@@ -316,15 +325,15 @@ def frequencies(results: Results) -> Table:
     return Table("Frequencies", ("mode", "frequency (Hz)"), rows)
 
 
-def leading(results: Results) -> list[Table]:
-    """What an engineer needs first."""
+def leading(results: Results, most_places: int | None = None) -> list[Table]:
+    """The tables that an engineer needs first, with at most so many places for each limit."""
     design = [] if results.design is None else summary.tables(results.design, sizes=False)
     return [
         table
         for table in (
             schedule(results),
             savings(results),
-            limits(results),
+            limits(results, most_places),
             *design,
             frequencies(results),
         )

@@ -1,6 +1,6 @@
 """`audit`: what would fail first in a design, whatever limits it was given."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from operator import itemgetter
 
 import jax
@@ -23,6 +23,7 @@ from jrqp.design.variables import (
 )
 from jrqp.errors import ModelError
 from jrqp.model.model import Model, note_precision
+from jrqp.sqp.progress import counting
 from jrqp.status import Status
 
 
@@ -52,13 +53,24 @@ def audit(
     return audit_at(model, a, analysis.displacements, analysis)
 
 
-def audit_batch(model: Model, fields: Mapping[str, ArrayLike], designs: Design) -> list[Audit]:
+def audit_batch(
+    model: Model,
+    fields: Mapping[str, ArrayLike],
+    designs: Design,
+    *,
+    progress: Callable[[int, int], None] | None = None,
+    verbose: bool = False,
+) -> list[Audit]:
     """The `audit` of each lane of a batch, under that lane's own numbers.
+
+    An audit does not judge the stated limits. So a lane is sound if it has converged and has no findings.
 
     Args:
         model: The structure.
         fields: Its leaves that differ between the lanes, as for `optimize_batch`.
         designs: With a leading batch axis, from `optimize_batch` or from `vmap`.
+        progress: Called with the number of lanes done and their total.
+        verbose: Whether to show that as a bar on standard error.
     """
     if not values_known(model, fields, designs):
         raise ModelError(
@@ -74,7 +86,12 @@ def audit_batch(model: Model, fields: Mapping[str, ArrayLike], designs: Design) 
             raise ModelError(
                 f"{name}: needs a leading axis of {len(designs.weight)} lanes, as the designs have"
             )
-    return [audit(*lane_of(model, lanes, designs, lane)) for lane in range(len(designs.weight))]
+    audits, total = [], len(designs.weight)
+    with counting("audits", verbose, progress) as count:
+        for lane in range(total):
+            audits.append(audit(*lane_of(model, lanes, designs, lane)))
+            count(lane + 1, total)
+    return audits
 
 
 def lane_of(

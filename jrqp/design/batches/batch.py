@@ -1,7 +1,7 @@
 """`optimize_batch`: many variants of one model."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -13,8 +13,10 @@ from jrqp.arrays import namespace, to_floats
 from jrqp.autodiff import is_traced
 from jrqp.compiling.program import known_values, values_known
 from jrqp.design.analysing.audit import audited, lane_of
-from jrqp.design.batches.lanes import Lanes, solve_concrete, solve_traced, with_derivatives
+from jrqp.design.batches.direct import Tally, solve_concrete
+from jrqp.design.batches.lanes import Lanes
 from jrqp.design.batches.plans import PlanName, choose_plan
+from jrqp.design.batches.traced import solve_traced, with_derivatives
 from jrqp.design.result import Design
 from jrqp.design.solving.driven import Job
 from jrqp.design.solving.first_guess import WarmStart
@@ -24,6 +26,7 @@ from jrqp.design.solving.traced import Recipe
 from jrqp.errors import ModelError
 from jrqp.model.chosen import is_discrete
 from jrqp.model.model import Model, fit
+from jrqp.sqp.progress import counting
 
 
 def optimize_batch(
@@ -34,9 +37,11 @@ def optimize_batch(
     plan: PlanName | None = None,
     chunk: int | None = None,
     audit: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+    verbose: bool = False,
     **options: Any,
 ) -> Design:
-    """Optimise many variants of a model. Each lane's answer is the one `optimize` gives it alone.
+    """Optimise many variants of a model. Each is called a lane, and gets the answer that `optimize` gives it.
 
     Called directly or under `grad`, its search uses every core and device. Under `jit` it uses every device.
 
@@ -48,6 +53,9 @@ def optimize_batch(
             a GPU. The default follows the hardware.
         chunk: How many lanes a device takes at a time, which bounds the working memory.
         audit: Whether a direct call audits its lightest and its heaviest lane. `audit_batch` audits all.
+        progress: Called with the number of lanes done and their total. Under `jit` or `vmap` the batch is
+            one program, and neither this nor `verbose` sees inside it.
+        verbose: Whether to show that as a bar on standard error.
         **options: As for `optimize`.
 
     >>> model = jrqp.load("truss10")
@@ -60,8 +68,13 @@ def optimize_batch(
     )
     lanes = Lanes(_read_fields(model, fields), None)
     if is_discrete(model):
-        return _one_by_one(model, lanes, warm_start, options | {"audit": audit})
+        with counting("designs", verbose, progress) as count:
+            options["audit"] = audit
+            return _one_by_one(
+                model, lanes, warm_start, options, lambda done: count(done, lanes.size)
+            )
     lanes = lanes._replace(warm=_read_warm_starts(model, warm_start, lanes.size))
+    options.pop("budget", None)  # as in `optimize`, only catalogs and tables have a use for it
     settings = read_settings(**options)
     chosen = choose_plan(model, settings, lanes.size, plan, chunk)
     settings = settings.for_plan(chosen.name)
@@ -73,7 +86,11 @@ def optimize_batch(
         recipe = Recipe.of(settings, chosen.name == "loop")
         found = solve_traced(task, lanes, settings.options, recipe, chosen)
         return dataclasses.replace(found, _outline=job.outline)
-    found = solve_concrete(job.known() if traced else job, known_values(lanes), chosen)
+    with counting("designs", verbose, progress) as count:
+        known = job.known() if traced else job
+        found = solve_concrete(
+            known, known_values(lanes), chosen, lambda done: count(done, lanes.size)
+        )
     if traced:
         bare = dataclasses.replace(found, _outline=None)  # type: ignore[arg-type]
         found = with_derivatives(task, lanes.fields, bare, settings.options.tolerance)
@@ -121,16 +138,17 @@ def _read_warm_starts(model: Model, given: Any, count: int) -> WarmStart | None:
     )
 
 
-def _one_by_one(model: Model, lanes: Lanes, warm_start: Any, options: dict[str, Any]) -> Design:
+def _one_by_one(
+    model: Model, lanes: Lanes, warm_start: Any, options: dict[str, Any], tally: Tally
+) -> Design:
     """A catalog search fills the hardware by itself."""
     if warm_start is not None or not lanes.size:
         raise ModelError(
             "a batch with catalogs or tables needs at least one lane, and takes no warm_start"
         )
-    variants = (
-        model.replace(**{name: v[lane] for name, v in lanes.fields.items()})
-        for lane in range(lanes.size)
-    )
-    return jax.tree.map(
-        lambda *leaves: jnp.stack(leaves), *(optimize(variant, **options) for variant in variants)
-    )
+    designs = []
+    for lane in range(lanes.size):
+        variant = model.replace(**{name: values[lane] for name, values in lanes.fields.items()})
+        designs.append(optimize(variant, **options))
+        tally(lane + 1)
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *designs)

@@ -13,7 +13,8 @@ import jax
 import numpy as np
 
 from jrqp.autodiff import is_traced, under_transformation
-from jrqp.design.batches.lanes import Lanes, solve_concrete
+from jrqp.design.batches.direct import solve_concrete
+from jrqp.design.batches.lanes import Lanes
 from jrqp.design.batches.plans import choose_plan
 from jrqp.design.result import Design
 from jrqp.design.solving.driven import Job, solve_one

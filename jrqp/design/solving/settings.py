@@ -1,6 +1,7 @@
 """The options of `optimize`, and the checks on what it is given."""
 
 import dataclasses
+from inspect import signature
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from jrqp.design.solving.conclusion import multipliers_of
 from jrqp.design.solving.first_guess import WarmStart
 from jrqp.design.solving.problem import Objective, UserFunction, check_objective
 from jrqp.design.variables import ByName, read_variables
-from jrqp.errors import ModelError, PlacedError
+from jrqp.errors import ModelError, PlacedError, suggest
 from jrqp.mechanics.counts import exact_counts
 from jrqp.model.model import Model, note_precision, topology_of
 from jrqp.sqp.problem import check_functions
@@ -44,8 +45,13 @@ def read_settings(
     objective: Objective = None,
     limits: UserFunction | None = None,
     qp_rows: int | None = None,
+    **unknown: object,
 ) -> Settings:
     """Check the options of `optimize`."""
+    for name in unknown:
+        known = list(signature(read_settings).parameters)[:-1]
+        hint = suggest(name, known) or f"; the options are {', '.join(known)}"
+        raise TypeError(f"unknown option {name!r}{hint}")
     check_count("starts", starts, 1)
     check_count("seed", seed, 0)
     check_objective(objective)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jrqp.auditing.findings import lines_of
 from jrqp.autodiff import is_traced
-from jrqp.design.wording.table import Exact, Table, heading, shown
+from jrqp.design.wording.table import Exact, Table, heading, shown, unit_of
 from jrqp.errors import printable
 from jrqp.keys.prices import TOTALS
 from jrqp.model.chosen import open_groups
@@ -131,6 +131,10 @@ def verdict(design: Design) -> list[str]:
         lines.append(
             f"Catalog sizes: {float(design.gap):.2%} above the continuous optimum, and not proven the best."
         )
+    elif not own and not np.any(design.multipliers):
+        lines.append(
+            "No limit governs this design, only the bounds on its sizes. Check that it has the limits you meant."
+        )
     elif design.one_sided:
         lines.append("A limit is just met at no cost, so derivatives of this design are one-sided.")
     return lines
@@ -156,9 +160,8 @@ def _sizes(design: Design, units: dict[str, str]) -> Table:
         zip(topology.groups, map(Exact, np.asarray(design.sizes)), strict=True)
     ):
         if not isinstance(section := sections.get(group, ""), str):
-            free = (
-                heading(f"{name} {shown(float(x))}", "length", units) for name, x in section.items()
-            )
+            unit = unit_of("length", units) * (topology.shape_of[place] != "general")
+            free = (f"{name} {shown(float(x))} {unit}".rstrip() for name, x in section.items())
             section = ", ".join([topology.shape_of[place], *free])
         rows.append([group, section, *((None, size) if place in surfaces else (size, None))])
     header = (
