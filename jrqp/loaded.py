@@ -115,6 +115,8 @@ _record = _Record()
 
 
 class _RecordingLoader(SourceFileLoader):
+    """Python's loader of source files, which also records the code that it runs."""
+
     def exec_module(self, module: ModuleType) -> None:
         code = self.get_code(module.__name__)
         assert code is not None
@@ -154,7 +156,7 @@ def forget_results() -> None:
 
 
 def code_digest() -> str | None:
-    """The same in every process that runs this code; None if the code has been changed in memory."""
+    """A digest of jrqp's code, the same in every process that runs it; None if it was changed in memory."""
     with _record.lock:
         _record.look()
         if _record.on_disk is None:

@@ -13,7 +13,7 @@ POINT = 1e-6
 
 
 class Carried(NamedTuple):
-    """Of each beam's loads in one situation, along its own axes."""
+    """What each beam's loads do to it as a simple span, in one situation and along its own axes."""
 
     works: Float[np.ndarray, "beams 2 shapes"]
     tension: Float[np.ndarray, "beams stations"]  # its mean is zero

@@ -23,7 +23,10 @@ Products = Float[np.ndarray, "shapes shapes"]
 
 
 class Shapes(NamedTuple):
-    """At the stations; and the integrals of the products of two slopes, curvatures and shear strains."""
+    """The polynomials that a beam deflects in, tabulated at its stations.
+
+    It also has the integrals of the products of two slopes, two curvatures and two shear strains.
+    """
 
     values: Table
     slopes: Table
@@ -47,7 +50,7 @@ def _legendre(degree: int) -> np.ndarray:
 
 @cache
 def beam_shapes(with_shear: bool) -> Shapes:
-    """With shapes that strain it in shear, or without."""
+    """The tables of a beam's polynomials, with or without those that strain it in shear."""
     hermite = [
         np.array(c, float) for c in ([1, 0, -3, 2], [0, 1, -2, 1], [0, 0, 3, -2], [0, 0, -1, 1])
     ]

@@ -19,7 +19,10 @@ def twisting_stiffness(
     nodal: Float[np.ndarray, "beams 2 6 k"],
     forces: Forces,
 ) -> Matrices:
-    """Given how the fields and the local motion of the nodes follow from the freedoms."""
+    """The geometric stiffness of the beams' moments and twist, as a matrix for each beam.
+
+    `amounts` and `nodal` say how its fields and the local motion of its nodes follow from its freedoms.
+    """
     (section, thin, *_), (first, second, twist) = sections, amounts.swapaxes(0, 1)
     about_centre = about_nodes = forces.moments
     if isinstance(section, Outlined) and thin.eccentricity is not None:

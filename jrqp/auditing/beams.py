@@ -37,7 +37,7 @@ class Bending(NamedTuple):
 
 
 class Beams(MemberPart):
-    """Their forces follow from the displacements of their nodes and from their own loads."""
+    """All beams of the audit's model. Their forces follow from the motion of their nodes and their own loads."""
 
     noun = "beam"
 

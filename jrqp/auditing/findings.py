@@ -58,7 +58,7 @@ class Audit:
 
 
 def lines_of(audit: Audit) -> list[str]:
-    """Its two parts of the verdict."""
+    """An audit's part of the verdict: its warnings, what it did not check, and its notes."""
     warnings = (f"Warning: {message}." for message in audit.warnings)
     return [*warnings, *audit.scope, *(f"Note: {message}." for message in audit.notes)]
 

@@ -31,7 +31,7 @@ def _peaks(whole: Whole) -> Iterator[tuple[str, Peak]]:
 
 
 def local_findings(whole: Whole) -> Iterator[Finding]:
-    """The worst of each kind."""
+    """The worst bar, wall and single shell that would buckle on its own, if any would."""
     subject, worst = whole.subject, dict.fromkeys(_MESSAGES, NO_PEAK)
     for kind, peak in _peaks(whole):
         worst[kind] = max(worst[kind], peak)

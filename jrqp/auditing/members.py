@@ -78,7 +78,7 @@ class MemberPart(Part):
 
 
 class Bars(MemberPart):
-    """They stay straight in the model of the whole. Each buckles between its nodes on its own."""
+    """All bars of the audit's model. They stay straight in it, so each is checked for buckling on its own."""
 
     noun = "bar"
 

@@ -51,7 +51,7 @@ class Loaded(NamedTuple):
 
 
 class Part(ABC):
-    """Like elements.
+    """A set of elements of one kind in the audit's model, with their matrices.
 
     Attributes:
         noun: What one of them is called.

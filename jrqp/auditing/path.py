@@ -27,6 +27,8 @@ class Reached(NamedTuple):
 
 
 class _Linearised(NamedTuple):
+    """A part's equilibrium and its forces at one iterate, each with its slopes."""
+
     tangent: Matrices
     residual: Vectors
     forces: np.ndarray
@@ -85,7 +87,7 @@ def _step(
 
 
 def follow(whole: Whole, loaded: list[Loaded], end: float) -> Reached:
-    """As far as it stays stable, up to the share `end`."""
+    """Raise the loads to the share `end` of themselves, and return the last equilibrium that is stable."""
     given = [own.moves for own in loaded]
     energy = _work(
         [times(part.stiffness, own) for part, own in zip(whole.parts, given, strict=True)], given

@@ -27,13 +27,18 @@ def frame_codes(topology: Topology) -> list[str]:
 
 
 def unmet_analyses(topology: Topology) -> list[tuple[str, str, str]]:
-    """For each of those whose method of analysis it does not use: that, the code's rules, and a kind of finding."""
+    """The analyses that a model's design codes ask for, and that it does not use.
+
+    Each is the name of the method, the code's rules that ask for it, and the kind of finding that it gives.
+    """
     asked = (_ANALYSES[name] for name in frame_codes(topology))
     return [each for each in asked if each[0] != topology.setting("analysis.method")]
 
 
 def scope_of(model: Model, besides: str = "", stability: tuple[str, ...] = ()) -> tuple[str, ...]:
-    """That line, with anything `besides` first; then what each design code leaves out, and the braces assumed.
+    """The lines that say what was not checked: of the model, of each design code, and the braces assumed.
+
+    Anything `besides` comes first in the first line.
 
     The audit may have more to say of the `stability` analysis that a code asks for.
     """

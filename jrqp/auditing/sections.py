@@ -33,7 +33,10 @@ _CORNERS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
 class MemberSections(NamedTuple):
-    """About their principal axes. A bar that has neither a shape nor a law has no inertia."""
+    """The sections and the materials of some bars or beams, about their principal axes.
+
+    A bar that has neither a shape nor a law has no inertia.
+    """
 
     section: Section
     thin: Thin
@@ -123,7 +126,7 @@ def _of_laws(subject: Subject, members: Members) -> Section:
 
 
 def sections_of(subject: Subject, members: Members) -> MemberSections:
-    """Only a model with shapes compiles anything for these."""
+    """The sections of these members at the design. Only a model with shapes compiles anything for them."""
     groups, sizing = members.groups, subject.topology.sizing
     modulus = subject.leaf("modulus", groups)
     rigidity = rigidity_of(

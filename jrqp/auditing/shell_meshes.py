@@ -18,7 +18,10 @@ LEAST_TO_AUDIT = 2
 
 
 def shell_findings(whole: Whole, buckles: bool) -> Iterator[Finding]:
-    """Each kind once, for the element where it is worst; given whether it `buckles` even in this mesh."""
+    """Where a mesh of shells is too coarse for stress, buckling or frequency, each at its worst element.
+
+    `buckles` says whether the audit has found that it buckles even in this mesh.
+    """
     stresses = [
         _missed_stress(shells) for shells in whole.shells if whole.subject.topology.strength
     ]

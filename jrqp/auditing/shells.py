@@ -13,7 +13,7 @@ WAVES = np.arange(1, 9)
 
 
 class Shells(Part):
-    """One block. Their strains are the three of the membrane at each of Gauss's points."""
+    """One block of shells in the audit's model. Their strains are the membrane's three at each Gauss point."""
 
     noun = "shell"
 

@@ -25,7 +25,7 @@ class NotDefinite(Exception):
 
 
 def stability_findings(whole: Whole) -> Iterator[Finding]:
-    """The worst of each kind. Past buckling, the others have no meaning."""
+    """The worst buckling of the whole; or else its worst snap-through; or else its worst second order."""
     near, buckled = [], None
     for situation in whole.subject.topology.strength:
         stability = Stability(whole, situation)

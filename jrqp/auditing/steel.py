@@ -27,7 +27,7 @@ STRUT = 0.05
 
 
 class Stability(NamedTuple):
-    """For a model that is not analysed as its code asks: parts of its scope, and any findings."""
+    """What the audit says of a model that is not analysed as its code asks: parts of its scope, and findings."""
 
     unchecked: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
@@ -45,7 +45,7 @@ def _by_method(subject: Subject, method: str) -> Model:
 
 
 def code_stability(subject: Subject) -> Stability:
-    """With what the analysis that each code asks for gives, if it can be run."""
+    """Run each analysis that a design code asks for and the model does not use, and say what it gives."""
     found = Stability()
     for method, rules, kind in unmet_analyses(subject.topology):
         unchecked, findings = f"the stability analysis of {rules}", list[Finding]()
@@ -76,7 +76,7 @@ def code_stability(subject: Subject) -> Stability:
 
 
 def combination_findings(subject: Subject) -> Iterator[Finding]:
-    """Those codes are for factored loads."""
+    """A finding if a code for factored loads checks a model that has no combinations."""
     for code in () if subject.topology.length("combination") else frame_codes(subject.topology)[:1]:
         yield Finding(
             "combinations",
@@ -89,7 +89,7 @@ def combination_findings(subject: Subject) -> Iterator[Finding]:
 
 
 def variety_findings(subject: Subject) -> Iterator[Finding]:
-    """Only a search keeps to the caps on different sections."""
+    """A finding for each cap on different sections that is broken. Only a search keeps to them."""
     for place, (groups, most) in enumerate(section_caps(subject.topology), 1):
         names = chosen_names(subject.topology, present_dimensions(subject.model))
         if (count := len({names[group] for group in groups})) > most:
@@ -116,7 +116,7 @@ def _slenderness(part: MemberPart) -> np.ndarray:
 
 
 def slenderness_notes(whole: Whole) -> Iterator[str]:
-    """Of struts, and of bars that are only pulled."""
+    """Notes on struts, and on bars that are only pulled, that are more slender than AISC recommends."""
     struts: list[tuple[float, str]] = []
     ties: list[tuple[float, str]] = []
     strength = whole.subject.topology.strength

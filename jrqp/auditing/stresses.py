@@ -30,7 +30,7 @@ SHARES = {
 
 
 class _Stresses(NamedTuple):
-    """Of one kind, in one situation: for some elements, with their groups. It is zero where it is limited."""
+    """One kind of stress in some elements, in one situation. It is zero where the model limits it."""
 
     kind: str
     situation: int
@@ -117,7 +117,7 @@ def _finding(subject: Subject, stresses: _Stresses, at: int, share: float) -> Fi
 
 
 def stress_findings(whole: Whole) -> list[Finding]:
-    """The worst of each kind."""
+    """For each kind of stress that nothing limits, the worst element, if it is above a fair limit."""
     subject, known = whole.subject, _strengths(whole.subject)
     strengths = np.where(known > 0, known, LARGEST_STRAIN * subject.model.modulus)
     worst: dict[str, tuple[float, Finding | None]] = {}

@@ -25,7 +25,7 @@ Solve = Callable[[list[Vectors]], list[Vectors]]
 
 
 class RigidLinks(Elastic):
-    """They have no strain, and tip over as the nodes that lead them turn."""
+    """The rigid links of the audit's model. They have no strain, and tip over as their leading nodes turn."""
 
     noun = "the rigid link at node"
 

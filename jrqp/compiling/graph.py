@@ -117,7 +117,7 @@ def simplified(function: Callable[..., T], *arguments: PyTree) -> T:
 
 
 def simplified_flat(flat: Flat) -> Flat:
-    """The same function, which is traced once for each set of shapes."""
+    """A flat function without its repeated and unused operations, traced once for each set of shapes."""
 
     def function(*leaves: Array) -> PyTree:
         shapes = tuple((np.shape(leaf), jnp.result_type(leaf)) for leaf in leaves)

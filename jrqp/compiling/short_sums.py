@@ -37,7 +37,7 @@ mlir.register_lowering(_short_sum, mlir.lower_fun(_disguised, multiple_results=F
 
 
 def with_short_sums(closed: ClosedJaxpr) -> ClosedJaxpr:
-    """The same program with such sums. It can only be lowered, and no longer be transformed."""
+    """A program whose short sums XLA will keep in its own loops. It can be lowered, but not transformed."""
     done: dict[Jaxpr | ClosedJaxpr, Any] = {}
 
     def rewritten(value: Any) -> Any:

@@ -37,7 +37,10 @@ def read_variables(
     shape: ByName | None,
     sections: Sections | None = None,
 ) -> A:
-    """From a user's sizes, shape and sections. What is not given is at its start, or else its least."""
+    """The solver's variables, from a user's sizes, shape and sections.
+
+    What is not given is at its start, or else at its least.
+    """
     sources = sources_of(model)
     if isinstance(sizes, Design):
         if shape is not None or sections is not None:

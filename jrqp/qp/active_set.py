@@ -111,6 +111,8 @@ class Outcome(NamedTuple):
 
 
 class _Search(NamedTuple):
+    """What the dual method carries from one change of the working set to the next."""
+
     outcome: Outcome
     entering: Int[Array, ""]  # the violated constraint being brought in
     excess: Float[Array, ""]  # what is left of its violation

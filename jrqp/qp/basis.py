@@ -34,7 +34,7 @@ class Basis(NamedTuple):
 
 
 def pack(slots: Int[Array, "n"]) -> Int[Array, "n"]:
-    """The same working set, with the held slots first."""
+    """A working set with its held slots first."""
     index = jnp.arange(len(slots), dtype=slots.dtype)
     held = slots != FREE
     rank = jnp.sum(held[None, :] & (index[None, :] < index[:, None]), axis=1, dtype=slots.dtype)

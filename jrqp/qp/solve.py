@@ -51,6 +51,8 @@ class QPSolution:
 
 
 class _Data(NamedTuple):
+    """The arguments of `solve_qp`, as arrays."""
+
     H: Float[Array, "n n"]
     q: Float[Array, "n"]
     A: Float[Array, "m n"]
@@ -68,6 +70,8 @@ class _Data(NamedTuple):
 
 
 class _Root(NamedTuple):
+    """A QP's minimiser and multipliers, which together meet its KKT conditions."""
+
     x: Float[Array, "n"]
     multipliers: Float[Array, "m"]
     equality_multipliers: Float[Array, "equalities"]

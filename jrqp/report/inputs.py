@@ -21,7 +21,7 @@ def _cell(value: Any) -> Any:
 
 
 def input_tables(model: Model) -> list[Table]:
-    """One for each sheet that has a row."""
+    """The model as it was understood: a table for each sheet of its workbook that has a row."""
     grids, found = to_grids(validate(to_document(model))), []
     for sheet in sorted(SHEETS, key=lambda sheet: sheet.name in _GEOMETRY):
         header, *rows = grids.get(sheet.name, [[]])

@@ -28,7 +28,7 @@ def _cleaned(values: Any, scale: Any = None) -> Any:
 
 
 def section_names(results: Results) -> list[str]:
-    """Of each group: its name in a table, or its shape and dimensions."""
+    """Each group's section in words: its name in a table, or its shape and dimensions."""
     model, topology = results.model, topology_of(results.model)
     named = chosen_names(topology, topology.choices and present_dimensions(model))
     dimensions: dict[str, list[str]] = {}
@@ -231,7 +231,7 @@ def _by_situation(
 
 
 def forces(results: Results) -> list[Table]:
-    """Of bars and beams, the value along each that is furthest from zero; and of shells, that at the centre."""
+    """The tables of forces: in a bar or a beam those furthest from zero, and in a shell those at its centre."""
     analysis, topology = results.analysis, topology_of(results.model)
     stresses, names = np.asarray(analysis.stresses)[..., None], FORCE_NAMES[topology.axes]
     stresses = np.where(
@@ -285,13 +285,13 @@ def supported_nodes(model: Any) -> np.ndarray:
 
 
 def reactions(results: Results) -> Table:
-    """At each support."""
+    """The table of the reactions at each support."""
     nodes = supported_nodes(results.model)
     return _nodal(results, "Reactions", results.analysis.reactions, nodes, "force", "force*length")
 
 
 def displacements(results: Results) -> Table:
-    """Of each node that can move."""
+    """The table of the displacements of each node that can move."""
     nodes = np.flatnonzero(topology_of(results.model).free.any(axis=1))
     return _nodal(
         results, "Displacements", results.analysis.displacements, nodes, "length", "angle"
@@ -342,7 +342,7 @@ def leading(results: Results, most_places: int | None = None) -> list[Table]:
 
 
 def detailed(results: Results) -> list[Table]:
-    """The rest."""
+    """The tables that follow the `leading` ones: reactions, member checks, braces, forces and displacements."""
     if not results.model.combinations:
         return []
     found = (

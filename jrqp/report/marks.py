@@ -53,7 +53,7 @@ def axes(results: Results, points: np.ndarray) -> list[Marks]:
 
 
 def loads(results: Results, points: np.ndarray, case: int) -> list[Marks]:
-    """Those of one load case but its gravity, each kind to its own scale."""
+    """Arrows for the loads of one case, but for its gravity. Each kind of load has its own scale."""
     model, topology, found = results.model, topology_of(results.model), []
     first, last, middles = np.zeros((3, len(model.elements), 3))
     normals = np.zeros_like(middles)

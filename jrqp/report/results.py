@@ -54,7 +54,10 @@ def buckling_modes(model: Model, analysis: Analysis) -> list[dict[str, str] | No
 
 @dataclass(frozen=True)
 class Results:
-    """With NumPy leaves. The model has the sections that the design chose."""
+    """An analysed design, with all that tables, pictures and files are made from.
+
+    Its leaves are NumPy's, and its model has the sections that the design chose.
+    """
 
     model: Model
     a: np.ndarray

@@ -119,7 +119,7 @@ def _modes(results: Results, lines: _Lines) -> list[dict[str, Any]]:
 
 
 def scene(results: Results) -> dict[str, Any]:
-    """All of it."""
+    """All that the report's view draws, as data for its script."""
     model, analysis, topology = results.model, results.analysis, topology_of(results.model)
     points = _spatial(analysis.coordinates)
     lines = _Lines(results, points)

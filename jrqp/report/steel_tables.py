@@ -58,7 +58,7 @@ def combinations(results: Results) -> Table:
 
 
 def brace_points(model: Model) -> dict[tuple[int, int], Int[np.ndarray, "ways"]]:
-    """By node and group, the reasons of each way, for all beams that read their braces."""
+    """Why each node counts as braced in each way, by node and group, for beams that read their braces."""
     topology, found = topology_of(model), dict[tuple[int, int], np.ndarray]()
     reads = buckling_groups(model)
     for block in (b for b in topology.blocks if b.kind.rotations and b.nodes.shape[1] == 2):
@@ -70,7 +70,7 @@ def brace_points(model: Model) -> dict[tuple[int, int], Int[np.ndarray, "ways"]]
 
 
 def assumed_nodes(model: Model) -> list[int]:
-    """Those with a brace that is assumed or given."""
+    """The nodes with a brace that is assumed or given."""
     points = brace_points(model).items()
     return sorted({node for (node, _), reasons in points if reasons.max() >= Reason.ASSUMED})
 
@@ -118,7 +118,7 @@ def sheets(results: Results, sections: list[str]) -> list[Table]:
 
 
 def in_one_table(results: Results, sections: list[str]) -> Table:
-    """Those as one, for a workbook."""
+    """The calculations of all members as one table, for a workbook."""
     model = results.model
     rows = [
         [

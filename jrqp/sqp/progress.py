@@ -112,7 +112,10 @@ class Forecast:
 def estimating(
     label: str, verbose: bool, progress: Callable[[int, int], None] | None = None
 ) -> Iterator[Callable[[int, int, float | None], None]]:
-    """As `counting`, for work that mostly ends long before its budget. It is also told the seconds left, once known."""
+    """A context with a progress bar for work that mostly ends long before its budget.
+
+    It gives a function that is told the work done, the budget, and the seconds left once those are known.
+    """
     tell = progress or (lambda done, budget: None)
     if not verbose:
         yield lambda done, budget, _: tell(done, budget)

@@ -36,7 +36,7 @@ HEARTBEAT_SECONDS = 30
 
 
 class Cluster(NamedTuple):
-    """This process's place in a job. Process 0 listens at the coordinator's address."""
+    """A process's place in a sweep on many machines. Process 0 listens at the coordinator's address."""
 
     coordinator: str
     processes: int

@@ -103,7 +103,7 @@ def lane_of(
 
 
 def audit_of_design(model: Model, design: Design) -> Audit:
-    """Of a design that was found for this very model, so that its displacements serve."""
+    """The audit of a design that was found for this very model, whose displacements it therefore reuses."""
     model, design = known_values((model, design))
     if design.status != Status.CONVERGED:
         return Audit((), scope_of(model, "what else would fail, since it has not converged"))

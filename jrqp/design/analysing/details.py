@@ -33,7 +33,7 @@ class Checked(NamedTuple):
 
 
 class Details(NamedTuple):
-    """Still padded.
+    """What a report needs of an analysis besides its public fields. The arrays are still padded.
 
     Attributes:
         totals: By element, its weight, and any cost and carbon.
@@ -90,7 +90,10 @@ def details(
     buckling: Array | None,
     mode_factors: Array | None,
 ) -> Details:
-    """From the usage by check, each family's rows, each block's forces, and the modes as rows of unknowns."""
+    """Gather the `Details` of an analysis.
+
+    It takes the usage by check, each family's rows, each block's forces, and the modes as rows of unknowns.
+    """
     assembly = assembly.at(x.a)
     return Details(
         {

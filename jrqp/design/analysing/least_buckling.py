@@ -26,7 +26,10 @@ FLEXURAL, LATERAL, TORSIONAL, OF_SHELL, OF_LINK, OF_BAR, OF_WALL = range(len(KIN
 
 
 class Buckling(NamedTuple):
-    """By situation for strength. The place is an element, or for a link its leading node."""
+    """The least buckling factor of each situation for strength, with its kind and its place.
+
+    The place is an element, or for a link its leading node.
+    """
 
     factors: Float[Array, "situations"]
     kinds: Int[Array, "situations"]
@@ -75,7 +78,10 @@ def _drivers(assembly: Assembly, pencil: Pencil, mode: Float[Array, "size"]) -> 
 def least_buckling(
     assembly: Assembly, x: Point, strengths: Mapping[StrengthLimits, Usage]
 ) -> tuple[Buckling, Float[Array, "situations"], Displacements]:
-    """Also the factor and the shape of the structure's own mode. A factor is infinite if nothing buckles."""
+    """The least factors over all ways to buckle; then the factor and the shape of the whole structure's mode.
+
+    A factor is infinite if nothing buckles.
+    """
 
     def of_situation(situation: Array) -> tuple:
         problem = Eigenproblem(situation=situation)

@@ -52,7 +52,9 @@ class Choices(NamedTuple):
 
 
 class Approximation(NamedTuple):
-    """Row 0 is the objective over its present value, and the rest are limits that must not pass zero.
+    """A forecast of the objective and the limits, as a sum of one term for each group's choice.
+
+    Row 0 is the objective over its present value, and the rest are limits that must not pass zero.
 
     First comes a row for each table's members, and then some of the other limits, whose places are `kept`.
     """
@@ -104,7 +106,9 @@ def approximate(
     factors: Float[Array, "rows"],
     kept: Static[int],
 ) -> tuple[Approximation, Check | None]:
-    """At a point in equilibrium, with the `present` option of each table, and `kept` other limits.
+    """The `Approximation` around a point in equilibrium, at which each table has its `present` option.
+
+    It follows the members' checks, and as many other limits as are `kept`.
 
     The `factors` multiply what each row of the limits uses. Each table's row still lacks what its own section
     changes, which `with_sections` adds from the checks that come second.

@@ -22,7 +22,7 @@ SLIGHT = 0.05
 
 
 def in_first_order(model: Model) -> Model:
-    """With the effective lengths that its own analysis gives it."""
+    """A model analysed in first order, but with the effective lengths that its own analysis gives it."""
     topology = topology_of(model)
     words = {**topology.words, "analysis.method": {}, "analysis.order": {}}
     bracing = topology.bracing and topology.bracing._replace(free=topology.free_ends)

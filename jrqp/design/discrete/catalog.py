@@ -37,7 +37,7 @@ WORTHWHILE = 1e-6
 
 
 class Box(NamedTuple):
-    """For each group with a catalog, its first and last choice allowed; and where to start."""
+    """A branch of the search: each catalog's first and last choice allowed, and the sizes to start from."""
 
     first: np.ndarray
     last: np.ndarray

@@ -34,7 +34,10 @@ class TooFewSections(ModelError):
 
 
 class Options:
-    """A design is the option taken in each choice: tables first, then catalogs, then the rest."""
+    """All that a search may choose for a model.
+
+    A design is the option taken in each choice: tables first, then catalogs, then the continuous variables.
+    """
 
     def __init__(self, model: Model, job: Job) -> None:
         self.model, self.job, topology = known_values(model), job, topology_of(model)

@@ -15,7 +15,10 @@ WEIGHT = 5.0
 
 
 class Splices:
-    """Over all groups with tables. The first of them are the choices of a search, and the rest are fixed."""
+    """The rules for a column's sections below and above each splice, and ways to make a design keep them.
+
+    It covers all groups with tables. The first of them are the choices of a search, and the rest are fixed.
+    """
 
     def __init__(self, topology: Topology, chosen: list[str]) -> None:
         self.same_series = bool(topology.setting("splices.same_series"))

@@ -28,7 +28,10 @@ SCATTER = 0.3
 
 
 class Variety:
-    """Over all groups with tables. The first of them are the choices of a search, and the rest are fixed."""
+    """The caps on the number of different sections, and ways to make a design keep them.
+
+    It covers all groups with tables. The first of them are the choices of a search, and the rest are fixed.
+    """
 
     def __init__(self, topology: Topology, chosen: list[str]) -> None:
         self.count, groups = len(chosen), list(dict.fromkeys([*chosen, *topology.choices]))
@@ -168,7 +171,7 @@ class Variety:
 
 
 class _Walk:
-    """Downhill within the caps, with one chain's margin, prices and options."""
+    """A search downhill that keeps within the caps, with one annealing chain's margin, prices and options."""
 
     def __init__(
         self,

@@ -102,7 +102,7 @@ def minimized_in(model: Model, objective: Objective) -> str | None:
 
 
 def check_objective(objective: Objective) -> None:
-    """It must be a function, or the name of a total."""
+    """Refuse an objective that is neither a function nor the name of a total, such as "weight"."""
     if not isinstance(objective, str):
         check_functions(objective=objective)
     elif objective not in TOTALS:
@@ -157,6 +157,8 @@ class _Part(Structured):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class _PosedPart:
+    """One function of a task's NLP, at the numbers of one model."""
+
     task: Task
     name: str = field(metadata={"static": True})
 

@@ -80,12 +80,12 @@ def governing(design: Design) -> list[Governing]:
 
 
 def totals(result: Design) -> dict[str, Any]:
-    """Of a design or an analysis: its weight, and any cost and carbon."""
+    """The weight of a design or an analysis, and any cost and carbon, by name."""
     return {name: value for name in TOTALS if (value := getattr(result, name)) is not None}
 
 
 def totals_text(result: Design, units: dict[str, str]) -> str:
-    """Those in a row, with their units."""
+    """The weight, and any cost and carbon, in one line with their units."""
     return ", ".join(
         f"{name} {float(x):.7g} {units.get(name, '')}".rstrip()
         for name, x in totals(result).items()
@@ -93,7 +93,7 @@ def totals_text(result: Design, units: dict[str, str]) -> str:
 
 
 def minimized_name(design: Design) -> str:
-    """Which of those was minimised, or else "objective"."""
+    """The name of the total that a design minimised, or "objective" for a user's function."""
     same = (
         name
         for name, x in totals(design).items()

@@ -44,7 +44,7 @@ def unit_of(expression: str, labels: Mapping[str, str]) -> str:
 
 
 def heading(name: str, expression: str, labels: Mapping[str, str]) -> str:
-    """With its unit in brackets, if that is known."""
+    """A column's name, with its unit in brackets if that is known."""
     return f"{name} ({unit})" if (unit := unit_of(expression, labels)) else name
 
 

@@ -17,7 +17,7 @@ def has_links(document: Document) -> bool:
 
 
 def check_links(document: Document, axes: int) -> set[str]:
-    """Returns the nodes that the links meet, all of which may turn."""
+    """Refuse a faulty link or equation. Return the nodes that the links meet, all of which may turn."""
     met: set[str] = set()
     for axis in ("rigid", "spread", "share", "connector", "term"):
         for path, entry in given(document, AXES[axis]):

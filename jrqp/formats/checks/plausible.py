@@ -57,7 +57,10 @@ def _absurdities(model: Model, coordinates: Points, groups: list[int]) -> Iterat
 
 
 def note_absurd_numbers(model: Model, coordinates: Points) -> None:
-    """Of a model with NumPy leaves, for the groups that a built-in code checks as steel."""
+    """Give a note for each number that is absurd for steel, in the groups that a built-in code checks.
+
+    The model must have NumPy leaves.
+    """
     topology = topology_of(model)
     steel = [name for name, code in topology.codes.items() if code is CODES.get(name)]
     if groups := [place for place, name in enumerate(topology.code_of) if name in steel]:

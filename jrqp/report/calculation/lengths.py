@@ -16,7 +16,7 @@ REASONS = {
 
 
 class Origins:
-    """For a model with NumPy leaves."""
+    """Says in words where each length of each member came from, for a model with NumPy leaves."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.topology = model, topology_of(model)

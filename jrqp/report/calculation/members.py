@@ -85,7 +85,7 @@ class Line(NamedTuple):
 
 
 class Calculation(NamedTuple):
-    """Of one element, in the situation that uses it most. `clause` is the one that governs."""
+    """One element's check written out, in the situation that uses it most. Its `clause` governs."""
 
     element: int
     situation: int
@@ -216,7 +216,7 @@ def _lines(
 
 
 def calculations(model: Model, analysis: Analysis) -> dict[int, Calculation]:
-    """By element, from a detailed analysis with NumPy leaves: of each that a code checks and can write down."""
+    """The calculation of each element whose code can be written out, from a detailed analysis in NumPy."""
     topology, found = topology_of(model), dict[int, Calculation]()
     origins = Origins(model)
     for block, checked in analysis._details.members.items():

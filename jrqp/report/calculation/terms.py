@@ -117,7 +117,7 @@ def _results(equation: JaxprEqn, given: list[np.ndarray], steps: list[Step]) -> 
 
 
 def terms_of(closed: ClosedJaxpr, inputs: Sequence[Any], steps: list[Step]) -> list[np.ndarray]:
-    """Its results as arrays of terms, given its arguments as such, and the steps that were named in it."""
+    """A traced function's results as arrays of terms, from its arguments as such and its named steps."""
     jaxpr = closed.jaxpr
     known: dict[Any, Any] = dict(zip(jaxpr.invars, inputs, strict=True))
     known.update(zip(jaxpr.constvars, map(_numbers, closed.consts), strict=True))

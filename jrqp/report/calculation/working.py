@@ -16,7 +16,7 @@ _ATOM = 4
 
 
 def number(value: float) -> str:
-    """With no more digits than a calculator needs."""
+    """A number as text, with no more digits than a calculator needs."""
     text = f"{value + 0.0:.{DIGITS}g}"
     return (
         f"{float(text):.0f}"
@@ -26,7 +26,7 @@ def number(value: float) -> str:
 
 
 class Working:
-    """For one set of inputs. Only the branches that those take are worked out.
+    """Works terms out for one set of inputs, and writes them as formulas. It skips branches not taken.
 
     Attributes:
         reasons: For a step that is one of several, the comparison that chose it.
