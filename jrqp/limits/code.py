@@ -64,7 +64,10 @@ def own_demands(
 
 
 def member_forces(assembly: Assembly, place: int, x: Point) -> Forces:
-    """By situation for strength and element of one block, as in `Demands`, with members joined."""
+    """The forces that a code is given, by situation for strength and element of one block.
+
+    They are laid out as in `Demands`. Where a member has several elements, each gets the member's own.
+    """
     block, structure = assembly.at(x.a).blocks[place], assembly.structure
     u, flanges = x.u.reshape(assembly.u_shape), structure.flanges(place)
     demands: Demands = block.in_situations(
@@ -105,7 +108,7 @@ def _usage_under(
 
 
 class CodeLimits(StrengthLimits):
-    """For the solver, a row for each limit state, each flange and each place at which a moment may peak.
+    """The limits of design codes: a row for each limit state, each flange and each place where a moment peaks.
 
     Where all sections come from tables nothing need be smooth, and each clause is one row for each flange.
     Where members have several elements, a row depends on them all, and is differentiated as any function is.

@@ -27,7 +27,7 @@ def _moduli(element: Element) -> tuple[Array, Array]:
 
 
 class LocalBucklingLimits(StrengthLimits):
-    """Their usage is the factor that is asked for, over that at which the member buckles."""
+    """Limits on the buckling of one member. It uses the factor asked for, over that at which it buckles."""
 
 
 class BarBucklingLimits(LocalBucklingLimits):

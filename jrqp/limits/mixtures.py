@@ -35,7 +35,7 @@ def pairs(modes: int) -> Int[np.ndarray, "2 pairs"]:
 
 
 def binding_modes(modes: int, side: str) -> Int[np.ndarray, "rows"]:
-    """For each mode and then each mixture: its lower mode for a `min`, and its higher for a `max`."""
+    """The mode that each row is limited by: for a mixture its lower one for a `min`, its higher for a `max`."""
     of_pairs = np.repeat(pairs(modes)[int(side == "max")], ANGLES)
     return np.concatenate([np.arange(modes), of_pairs])
 
@@ -45,7 +45,7 @@ def _fixed_angles() -> Float[np.ndarray, "angles"]:
 
 
 class Aims(NamedTuple):
-    """As columns, in the frame of `Mixtures`: the directions to mix in its place; and which are used."""
+    """The directions that a search wants mixed, as columns in the frame of `Mixtures`; and which are used."""
 
     vectors: Square
     used: Bool[Array, "modes"]

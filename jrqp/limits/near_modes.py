@@ -44,7 +44,7 @@ COLD_SHARE = 1e-3
 
 
 class NearModes(Smooth):
-    """Right to second order. For a `search`, the Hessian is only as sharp as that needs."""
+    """Limits on modes near one point, right to second order. A `search` gets a Hessian as sharp as it needs."""
 
     def __init__(self, spectrum: Spectrum, x: Point, search: Search | None, rows: int) -> None:
         super().__init__(

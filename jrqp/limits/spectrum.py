@@ -37,7 +37,7 @@ class Hints(NamedTuple):
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Arrays of all its eigenproblems have those as their first axis.
+    """The eigenproblems that one family of limits is on. They are the first axis of its arrays.
 
     Attributes:
         assembly: The structure.

@@ -80,7 +80,7 @@ def usage_hessian(
 def rough_usage_hessian(
     formulation: Formulation, dimensions: Slots, u: Freedoms, element: Element, *others: object
 ) -> Array:
-    """For a search in second order, at half the cost of `usage_hessian`.
+    """An estimate of `usage_hessian` at half its cost, for a search in second order.
 
     A beam's responses are taken as linear in its axial force, and the shape of each short piece as fixed.
     """

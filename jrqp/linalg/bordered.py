@@ -11,7 +11,10 @@ Rows = Float[Array, "border size"]
 
 
 def with_border(inner: Factor, rows: Rows, columns: Rows | None) -> Factor:
-    """From those last rows, and unless the matrix is symmetric those last columns, transposed."""
+    """The factor of a whole matrix, from that of all but its last `rows`.
+
+    Unless the matrix is symmetric, it also needs its last `columns`, transposed.
+    """
     count = rows.shape[1] - len(rows)
     pushed = inner.solve((rows if columns is None else columns)[:, :count].T)
     pulled = pushed if columns is None else inner.solve_transposed(rows[:, :count].T)

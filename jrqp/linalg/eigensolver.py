@@ -44,7 +44,7 @@ def iterated_width(pencil: Pencil, count: int) -> int | None:
 def lowest_modes(
     pencil: Pencil, count: int, start: Modes | None = None, effort: Effort = SHARP
 ) -> Modes:
-    """At least `count` modes. With no `start`, they are proven to be the first.
+    """At least `count` of a pencil's lowest modes. With no `start`, they are proven to be the first.
 
     An iteration goes on from the vectors of `start`, unless they are zero. If it has values, and those still
     hold, it is the answer as it is.

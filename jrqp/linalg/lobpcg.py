@@ -71,7 +71,7 @@ def ritz(stiffness: Float[Array, "k k"], other: Float[Array, "k k"]) -> tuple[Ar
 
 
 class Iteration:
-    """For the first `count` modes. `relieve` is the inverse of K, or with a `shift` that of σK - B."""
+    """LOBPCG for the first `count` modes. `relieve` is the inverse of K, or with a `shift` that of σK - B."""
 
     def __init__(
         self,

@@ -109,7 +109,7 @@ def _inverse_gaps(modes: Modes, count: int) -> Float[Array, "all count"]:
 def corrections(
     pencil: Pencil, modes: Modes, count: int, rough: Float[Array, ""] | None
 ) -> Callable[[Array, Vectors], Vectors]:
-    """From one of the first `count` modes and loads on it, to how all modes beyond those correct it."""
+    """A function from one of the first `count` modes, and loads on it, to how all further modes correct it."""
     inverses, beyond = _inverse_gaps(modes, count)[count:], modes.vectors[:, count:]
     rest = None
     if len(modes.values) < pencil.size:

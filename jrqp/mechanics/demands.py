@@ -43,7 +43,10 @@ class Demands(NamedTuple):
 
 
 def steel_of(element: Element) -> Steel:
-    """With the modulus that the direct analysis has not reduced. A member with no code gets any Fy."""
+    """A member's material for its code, with E as it was before the direct analysis reduced it.
+
+    A member with no code gets an arbitrary Fy.
+    """
     modulus = element.modulus / (1 if element._reduction is None else element._reduction)
     strength = _given(element.yield_stress, modulus / 500)
     return Steel(Material(modulus, strength), element._grade, element._national)
@@ -57,7 +60,10 @@ def _between_braces(element: Element) -> tuple[Scalar, ...]:
 
 
 def euler_lengths(element: Element) -> Float[Array, "2"]:
-    """About each axis. A plane model is taken as braced across its plane wherever it is in it."""
+    """A member's length between its braces, about each axis.
+
+    A plane model is taken as braced across its plane wherever it is braced in it.
+    """
     lengths = _between_braces(element)
     return jnp.stack([lengths[STRONG], lengths[WEAK if element.points.shape[1] == 3 else STRONG]])
 
@@ -73,7 +79,7 @@ def _flange_lengths(element: Element, flanges: int) -> list[Scalar | None]:
 
 
 def lengths_of(element: Element, flanges: int) -> Lengths:
-    """From its braces and from the group's keys. `unbraced` is by flange."""
+    """The lengths that a code is given, from the member's braces and its group's keys. `unbraced` is by flange."""
     found, free = _between_braces(element), element._flags.get("free")
     factors: Any = [1.0] * 3
     if free is not None:
@@ -91,7 +97,7 @@ def lengths_of(element: Element, flanges: int) -> Lengths:
 
 
 def coded_section(section: Section, element: Element) -> Section:
-    """With the inertia that a bar's `gyration` implies."""
+    """The section that a code is given. It has the inertia that a bar's `gyration` implies."""
     if element.gyration is None:
         return section
     factor, power = element.gyration
@@ -101,7 +107,7 @@ def coded_section(section: Section, element: Element) -> Section:
 
 
 def bar_demands(size: Scalar, u: Nodal, element: Element) -> Demands:
-    """Its own weight bends it as a simple span: in the plane about z, and in space about its weak axis."""
+    """The forces in a bar. Its weight bends it as a simple span: in the plane about z, in space about y."""
     zero, axial = jnp.zeros(()), bar.axial_force(size, u, element)
     moments, (length, along) = [zero, zero], element.geometry
     if element.gravity is not None and element._code is not None:
@@ -126,7 +132,7 @@ def bar_demands(size: Scalar, u: Nodal, element: Element) -> Demands:
 
 
 def beam_demands(size: Scalar, u: Nodal, element: Element, flanges: int) -> Demands:
-    """Its Cb is that of its own moments. If it is a piece of a member, `joined` mends that."""
+    """The forces in one beam element, with the Cb of its own moments. `joined` mends that for longer members."""
     beam, zero = Bent(size, u, element), jnp.zeros(())
     ends = beam.stations(2).ravel()
     axial, shears = beam.tension(ends), maximum(jnp.abs(beam.shear(ends)), axis=1)
@@ -197,7 +203,10 @@ def _gradient_factors(
 
 
 def joined(demands: Demands, elements: Element, segments: Int[Array, "elements ways+1"]) -> Forces:
-    """For all beams in one situation: Cb over each flange's length, and the most N and My between braces."""
+    """The forces of all beams in one situation, with the elements of each member taken together.
+
+    Cb is over each flange's length, and N and My are the largest between braces.
+    """
     forces, count = demands.forces, len(segments)
 
     def of_largest(sizes: Float[Array, "elements"], ids: Array, values: Array) -> Array:
@@ -229,5 +238,5 @@ def joined(demands: Demands, elements: Element, segments: Int[Array, "elements w
 
 
 def largest(forces: Forces) -> Forces:
-    """With one Mz for each flange, and one My."""
+    """Forces with only the largest Mz of each flange, and the largest My."""
     return forces._replace(Mz=maximum(forces.Mz, axis=-1), My=maximum(forces.My, axis=-1))

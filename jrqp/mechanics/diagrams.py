@@ -27,7 +27,7 @@ SHELL_FORCE_NAMES = ("Nx", "Ny", "Nxy", "Mx", "My", "Mxy", "Qx", "Qy")
 
 
 class Diagrams(NamedTuple):
-    """By situation and element. `Analysis` documents them."""
+    """The forces and deflections along members, by situation and element. `Analysis` documents them."""
 
     forces: Float[Array, "... stations components"]
     deflections: Float[Array, "... stations axes"]

@@ -15,7 +15,9 @@ from jrqp.sqp.functions import Point
 
 
 class Evidence(NamedTuple):
-    """Still padded. The audit has its own model of bars and beams, so it needs nothing of those.
+    """What the audit needs of an analysis besides its results. The arrays are still padded.
+
+    The audit has its own model of bars and beams, so it needs nothing of those.
 
     Attributes:
         stiffness: By block, that of each element.
@@ -35,7 +37,7 @@ def needs_evidence(topology: Topology) -> bool:
 
 
 def evidence(assembly: Assembly, x: Point) -> Evidence:
-    """Of an assembly at the shape of `x`."""
+    """Gather the `Evidence` of an assembly that is at the shape of `x`."""
     blocks, linked, on_links = assembly.blocks, assembly.linked, None
     if linked is not None and len(linked.links.pairs) and assembly.wiring.setup.strength:
         on_links = assembly.loading.situations(

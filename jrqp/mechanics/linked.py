@@ -16,7 +16,7 @@ BySlot = Float[Array, "states slots"]
 
 
 class Linked:
-    """Given how far the supports have `settled` in each state, if any have."""
+    """The ties and springs of a structure's links at one shape. Its supports may have `settled` in each state."""
 
     def __init__(self, structure: Structure, coordinates: Array, settled: BySlot | None) -> None:
         wiring, setup = structure.wiring, structure.setup
@@ -75,11 +75,11 @@ class Linked:
         )
 
     def with_springs(self, residual: Float[Array, "states unknowns"], u: Array) -> Array:
-        """With the forces of the springs."""
+        """A residual by unknown, with the forces of the springs added."""
         return self._with_forces(residual, self.sprung, u)
 
     def with_spring_forces(self, unbalanced: BySlot, u: Array) -> BySlot:
-        """With the forces of the springs."""
+        """Forces by node and freedom, with those of the springs added."""
         return self._with_forces(unbalanced, self.links.sprung, u)
 
     def passed_on(self, unbalanced: BySlot, u: Array) -> BySlot:

@@ -56,7 +56,7 @@ def _combined(factors: Float[Array, "new old"] | None, values: PyTree) -> PyTree
 
 
 class Loading:
-    """The two maps. Either is None where it changes nothing."""
+    """The maps from load cases to states, and from states to situations. Each is None if it changes nothing."""
 
     def __init__(self, structure: Structure) -> None:
         setup, numbers = structure.setup, structure.numbers
