@@ -23,7 +23,7 @@ RULES = {
 
 
 class Samples(NamedTuple):
-    """At each sampling point: the area it stands for, the shape functions and their gradients."""
+    """A membrane's sampling points: the area that each stands for, its shape functions and their gradients."""
 
     areas: Float[Array, "samples"]
     shapes: Float[Array, "samples nodes"]
@@ -31,7 +31,7 @@ class Samples(NamedTuple):
 
 
 def shape_functions(place: Float[Same, "2"], nodes: int) -> Float[Same, "nodes"]:
-    """At a place in the element's own coordinates."""
+    """The shape functions at a place in the element's own coordinates."""
     (r, s), stack = place, namespace(place).stack
     if nodes == 3:
         return stack([1 - r - s, r, s])

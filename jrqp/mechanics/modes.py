@@ -190,7 +190,7 @@ def largest_modes(
 
 
 def own_rows(assembly: Assembly, problem: Eigenproblem, mode: Float[Array, "size ..."]) -> Array:
-    """Of a mode, the rows of the structure's own unknowns."""
+    """The rows of a mode that are the structure's own unknowns, without interior shapes or warping."""
     if problem.vibrating or (widening := assembly.wiring.widening) is None:
         return mode[: assembly.wiring.setup.size]
     return take(mode, index_array(widening.places[:-1]))

@@ -95,7 +95,7 @@ def shape_factors(
     sways: Bool[Array, "2"],
     known: Bool[Array, "2+flanges"],
 ) -> Float[Array, "flanges 4"]:
-    """For each flange, the first four fields of a `Context`. They are 1 where the braces' places are not `known`."""
+    """C1 and the three Cm of a `Context`, for each flange. They are 1 where the braces are not `known`."""
     flanges = len(diagrams) - 2
     moments = jax.vmap(table_b3)(diagrams)
     moments = jnp.where(free | jnp.pad(sways, (0, flanges)), jnp.maximum(moments, SWAYING), moments)

@@ -38,7 +38,7 @@ def equilibrium_of(assembly: Assembly) -> Equilibrium:
 
 
 class Tabulated(Equilibrium):
-    """g = Σ aᵢ (Kᵢ u - wᵢ) - p, where wᵢ is the weight of group i at unit size.
+    """Equilibrium from tables: g = Σ aᵢ (Kᵢ u - wᵢ) - p, where wᵢ is the weight of group i at unit size.
 
     Each table leaves out what no element touches, and ends in a zero that stands for all of that.
     """

@@ -17,7 +17,7 @@ from jrqp.sqp.functions import A, Curvature, Point, U
 
 
 class Readings:
-    """The layout of that vector for one structure."""
+    """The layout of the one vector that elements and limits read: sizes, fixed dimensions and displacements."""
 
     def __init__(self, structure: Structure, loading: Loading) -> None:
         self.sizing = structure.sizing

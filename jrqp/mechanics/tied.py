@@ -23,7 +23,7 @@ def plain_equilibrium(assembly: Assembly) -> Equilibrium:
 
 
 class TiedEquilibrium(Equilibrium):
-    """G_u is [TᵀK T, 0; -T, I], so it is solved by the factors of its first block."""
+    """Equilibrium with tied unknowns. G_u is [TᵀK T, 0; -T, I], so the factors of its first block solve it."""
 
     def _ties(self, x: Point) -> Ties:
         ties = self.assembly.at(x.a).ties

@@ -41,7 +41,7 @@ def _couplings(topology: Topology, ends: np.ndarray) -> list[tuple[np.ndarray, n
 
 
 def widening_of(topology: Topology) -> Widening | None:
-    """None if no beam's warping is held."""
+    """The numbering of the unknowns of buckling; None if no beam's warping is held."""
     if not topology.warps:
         return None
     ends, size = topology.warp_ends, topology.size

@@ -29,7 +29,7 @@ from jrqp.model.topology import FREE_TO_WARP, Topology
 
 
 class BlockWiring(NamedTuple):
-    """One block. A mask is None where nothing is padded."""
+    """The index arrays of one block of elements. A mask is None where nothing is padded."""
 
     elements: Int[np.ndarray, "elements"]
     nodes: Int[np.ndarray, "elements nodes"]
@@ -54,7 +54,7 @@ class BlockWiring(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Wiring:
-    """Connections, supports and linking.
+    """A structure's connections, supports and linking, as index arrays with no names.
 
     Attributes:
         unknowns: (node, freedom): the place among the unknowns.

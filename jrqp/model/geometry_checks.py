@@ -18,7 +18,7 @@ NO_LENGTH = 1e-10
 
 
 def coordinates_at(model: Model, shape: np.ndarray) -> Points:
-    """Those of a model of NumPy leaves, at these values of its shape variables."""
+    """The coordinates of a model with NumPy leaves, at these values of its shape variables."""
     coordinates = np.array(model.coordinates)
     if model.shapes:
         variables, nodes, axes = topology_of(model).shape_sets.T

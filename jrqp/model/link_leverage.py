@@ -24,7 +24,7 @@ def link_leverage(
     coordinates: Float[Either, "nodes axes"],
     turned: Float[Either, "nodes freedoms freedoms"] | None,
 ) -> Float[Either, "nodes freedoms freedoms"]:
-    """On the rotations of each leader, along its own axes.
+    """The geometric stiffness of rigid links, on the rotations of each leading node along its own axes.
 
     Args:
         links: The links.

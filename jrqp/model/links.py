@@ -60,6 +60,8 @@ def _padded(rows: list[list[int]], fill: int) -> np.ndarray:
 
 
 class _Reader:
+    """Gathers the terms and springs of a model's links, one link at a time."""
+
     def __init__(self, contents: Contents) -> None:
         self.contents, self.freedoms = contents, len(contents.directions)
         self.direct: dict[
@@ -212,7 +214,7 @@ class Fold(NamedTuple):
 
 
 def folds_of(links: Links, slots: np.ndarray, ground: int) -> tuple[Fold, ...]:
-    """For matrices on these slots. Those of like size go together, so that a wide one pads no others."""
+    """How ties change the matrices on these slots. Folds of like size go together, so a wide one pads no others."""
     count, following = len(links.tied), defaultdict(list)
     for term, (slot, source) in enumerate(
         zip(links.tied.tolist(), links.sources.tolist(), strict=True)

@@ -12,7 +12,7 @@ from jrqp.model.model import Model, topology_of
 
 
 class Members(NamedTuple):
-    """Their places among the elements, their nodes and groups, and their local x, y and z as rows."""
+    """Some bars or beams: their places among the elements, their nodes and groups, and their local axes as rows."""
 
     elements: Int[np.ndarray, "members"]
     ends: Int[np.ndarray, "members 2"]
@@ -22,7 +22,7 @@ class Members(NamedTuple):
 
 
 def members_of(model: Model, coordinates: Points, kind: ElementType) -> Members:
-    """Those of one type. A plane model lies in z = 0."""
+    """The members of one type. A plane model lies in z = 0."""
     blocks = [block[2:] for block in topology_of(model).blocks if block.kind is kind]
     none = np.zeros(0, int), np.zeros((0, 2), int), np.zeros(0, int)
     elements, ends, groups = (np.concatenate(part) for part in zip(none, *blocks, strict=True))

@@ -35,7 +35,7 @@ class Situation(NamedTuple):
 def read_situations(
     cases: tuple[str, ...], combinations: tuple[str, ...], uses: list[str]
 ) -> tuple[Situation, ...]:
-    """In the order of the file."""
+    """The combinations, or else the load cases, that a model is limited in, in the order of the file."""
     if not combinations:
         return tuple(Situation(name, name, row, True, False) for row, name in enumerate(cases))
     return tuple(

@@ -40,7 +40,7 @@ def read_sizing(
     shapes: Mapping[str, Shape],
     free: list[bool],
 ) -> Sizing:
-    """From the names on each axis, each group's shape, and whether each dimension is free."""
+    """The `Sizing` of a model, from the names on each axis, each group's shape, and which dimensions are free."""
     groups = {name: place for place, name in enumerate(names["group"])}
     sources = [place for place, shape in enumerate(shape_of) if shape is None]
     sources += [len(groups) + place for place, is_free in enumerate(free) if is_free]

@@ -16,7 +16,7 @@ INERTIA_TENSOR = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 
 
 def in_space(vectors: Float[Either, "n axes"]) -> Float[Either, "n 3"]:
-    """With a z of zero, if they have none."""
+    """Vectors with three components, the last of which is zero if they had only two."""
     return namespace(vectors).pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
 
 
@@ -35,7 +35,7 @@ def _blocks(moves: Either, coupling: Either, turns: Either) -> Float[Either, "n 
 
 
 def carrying(offsets: Float[Either, "n axes"]) -> Float[Either, "n 6 6"]:
-    """From the motion of a point of a rigid body to that of the point at each offset from it."""
+    """The matrices from the motion of a point of a rigid body to that of the point at each offset from it."""
     xp, identity = namespace(offsets), np.eye(3, dtype=offsets.dtype)[None]
     return _blocks(identity, xp.cross(in_space(offsets)[:, None], identity), identity)
 
@@ -53,7 +53,7 @@ def _inclined(normals: Float[Either, "nodes axes"]) -> Float[Either, "nodes axes
 
 
 def given_axes(vectors: Float[Either, "n 6"]) -> Float[Either, "n 6 6"]:
-    """As columns, for moving and for turning: those with this x and this vector in xy. Zeros are global."""
+    """The axes with this x and this vector in xy, as columns, for moving and for turning. Zeros are global."""
     xp, usual = namespace(vectors), np.array([[1, 0, 0, 0, 1, 0]], vectors.dtype)
     vectors = xp.where(xp.any(vectors != 0, axis=1, keepdims=True), vectors, usual)
     x, z = (

@@ -15,5 +15,5 @@ def upward(gravity: Float[ArrayLike, "cases axes"] | None, axes: int) -> tuple[i
 
 
 def up_vector(up: tuple[int, int]) -> Float[np.ndarray, "3"]:
-    """In space. A plane model lies in z = 0."""
+    """The unit vector that points up, in space. A plane model lies in z = 0."""
     return np.asarray(np.eye(3)[up[0]] * up[1])

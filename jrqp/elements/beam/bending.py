@@ -33,7 +33,7 @@ FEW_PIECES, PIECES = 4, 7
 
 
 def dot(first: Array, second: Array) -> Array:
-    """Over the last axis."""
+    """The dot product over the last axis."""
     return unrolled_sum(first * second)
 
 
@@ -72,7 +72,7 @@ class Deformation(NamedTuple):
 
 
 def deformation(u: Nodal, element: Element) -> Deformation:
-    """From the displacements of its nodes."""
+    """How a beam is deformed, from the displacements of its nodes."""
     (length, along), normals = element.geometry, across(element)
     (first, second), turned = jnp.split(u, [len(along)], axis=1)
     stretch, tilt = dot(along, second - first), dot(normals, (second - first)[None]) / length

@@ -23,7 +23,7 @@ def chebyshev(count: int) -> np.ndarray:
 
 
 class Patches(NamedTuple):
-    """Where each load starts and ends, as shares of the length."""
+    """The loads on parts of a span, with where each starts and ends as a share of the length."""
 
     start: Float[Either, "patches"]
     end: Float[Either, "patches"]

@@ -69,7 +69,7 @@ def _along_edges(shapes: Same) -> tuple[Same, Same, Same | int]:
 
 
 def bulges(shapes: Float[Same, "... nodes"]) -> Float[Either, "... edges"]:
-    """Each is 1 at the middle of its edge, and 0 on the others."""
+    """The quadratic shape functions of the edges. Each is 1 at the middle of its edge, and 0 on the others."""
     first, second, third = _along_edges(shapes)
     return 4 * first * second * third
 
@@ -118,7 +118,7 @@ def bend_weights(stresses: Array, areas: Array) -> Float[Array, "bends"]:
 
 
 def facet(points: Float[Array, "nodes 3"]) -> Facet:
-    """From the corners."""
+    """The geometry of a shell, from its corners."""
     nodes, axes = len(points), plane_axes(points)
     local = (points - jnp.mean(points, axis=0)[None]) @ axes.T
     flat, heights = local[:, :2], local[:, 2:]

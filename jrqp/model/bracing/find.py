@@ -19,13 +19,13 @@ QUARTERS = np.array([0.25, 0.5, 0.75])
 
 
 def buckling_groups(model: Model) -> Bool[np.ndarray, "groups"]:
-    """Those whose checks read a length between braces."""
+    """Whether each group has a check that reads a length between braces."""
     coded = np.array([code is not None for code in topology_of(model).code_of])
     return coded if model.euler is None else coded | (np.asarray(model.euler) > 0)
 
 
 def find_bracing(model: Model, coordinates: Points) -> Bracing | None:
-    """Of a model with NumPy leaves, on loading; None if nothing asks for it."""
+    """Find the members, braces and spans of a model with NumPy leaves; None if nothing asks for them."""
     topology = topology_of(model)
     asked = topology.length("deflection") or buckling_groups(model).any()
     if BEAM not in topology.kinds.values() or not asked:
@@ -48,7 +48,7 @@ def find_bracing(model: Model, coordinates: Points) -> Bracing | None:
 
 
 def surveyed(survey: Survey, at_most: Bracing | None = None) -> Bracing:
-    """With only such braces as `at_most` has too, and then with its spans."""
+    """The `Bracing` that a survey shows. Given `at_most`, it keeps only braces that both have, and its spans."""
     topology, members = survey.topology, survey.members
     bracing, said = _unjoined(topology), _said(topology)
     buckles, sags = buckling_groups(survey.model)[members.groups], _limited(topology)

@@ -13,7 +13,9 @@ from jrqp.model.topology import Topology
 
 
 class Floors:
-    """A floor is a set of nodes that girders and rigid links join, and that two columns or a support hold up.
+    """The columns and floors of a frame.
+
+    A floor is a set of nodes that girders and rigid links join, and that two columns or a support hold up.
 
     Attributes:
         is_column: For each chain, whether it is steep, and reaches the ground or two floors.

@@ -26,7 +26,7 @@ class Reason(IntEnum):
 
 
 class Bracing(NamedTuple):
-    """By element. A bar, a shell or a beam that nothing asks about is a segment of its own.
+    """Where each element's member is braced and carried. An element that nothing asks about stands alone.
 
     Attributes:
         reasons: (end, way): a `Reason`.

@@ -12,7 +12,7 @@ BENDING = ("area", "Iz", "Iy", "J")
 
 
 class Sections(NamedTuple):
-    """By element, with the area or else the thickness first."""
+    """The section of each element, with its area or else its thickness first."""
 
     values: Float[np.ndarray, "elements 4"]
     modulus: Float[np.ndarray, "elements"]
@@ -49,7 +49,7 @@ def _of_group(model: Model, group: int, dimensions: np.ndarray) -> list[float]:
 
 
 def sections_at(model: Model, variables: Float[np.ndarray, "sizing"]) -> Sections:
-    """Of a model with NumPy leaves, at these sizing variables."""
+    """The sections of a model with NumPy leaves, at these sizing variables."""
     topology, count = topology_of(model), len(model.groups)
     sizing, sizes = topology.sizing, np.array(variables, float)
     if sizing is not None:

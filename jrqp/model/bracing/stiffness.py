@@ -23,7 +23,7 @@ DENSE_UP_TO = 1200
 
 
 class Rigidities(NamedTuple):
-    """By element: E times its area or thickness, EI about z and about y, and GJ."""
+    """The stiffness of each element: E times its area or thickness, EI about z and about y, and GJ."""
 
     axial: Float[np.ndarray, "elements"]
     bending: Float[np.ndarray, "elements 2"]
