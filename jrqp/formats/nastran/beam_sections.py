@@ -15,7 +15,7 @@ _NO_AREA = 1e-9
 
 
 def read_beam_section(card: Card, material: Card) -> Property:
-    """One of the four."""
+    """The property of a PBAR, PBARL, PBEAM or PBEAML."""
     readers = {"PBAR": _pbar, "PBEAM": _pbeam, "PBARL": _from_library, "PBEAML": _from_library}
     section = readers[card.name](card, material)
     beam = section.entry["beam"]

@@ -15,7 +15,7 @@ _HINGES = {4: "t", 5: "my", 6: "mz"}
 
 
 def read_beams(bulk: Bulk, grids: Grids, draft: Draft) -> dict[int, Part]:
-    """By element id."""
+    """A deck's bars and beams, by element id."""
     beams, materials = {}, bulk.by_id("MAT1")
     for name, (default, *properties) in _KINDS.items():
         cards, defaults, known = bulk.by_id(name), bulk.all(default), dict[int, Property]()

@@ -32,7 +32,7 @@ class Choice(NamedTuple):
 
 
 class Subcase(NamedTuple):
-    """One subcase, inheritance applied."""
+    """One subcase, with the sets that it selects or inherits."""
 
     name: str
     analysis: str
@@ -135,7 +135,7 @@ def _without_preloads(subcases: list[Subcase]) -> list[Subcase]:
 
 
 class _Reader:
-    """The first subcase holds what the others inherit."""
+    """Reads the lines before the bulk data in turn. Its first subcase holds what the others inherit."""
 
     def __init__(self) -> None:
         self.subcases, self.title, self.designs = [Subcase("1", "STATICS", {})], "", True

@@ -6,7 +6,7 @@ from jrqp.formats.nastran.cards import Card
 
 
 class Draft:
-    """Entries by their key and their name."""
+    """The document that a deck is becoming: its entries by key and name, each with the line that it came from."""
 
     def __init__(self) -> None:
         self.entries: dict[str, dict[str, Any]] = {}

@@ -58,7 +58,7 @@ def _cos(degrees: float) -> float:
 
 
 def axes_along(user: Card, ends: np.ndarray, up: Vector) -> Float[np.ndarray, "3 3"]:
-    """As rows: those of an element between two points, with `up` in its xy plane."""
+    """The axes of an element between two points, as rows, with `up` in its xy plane."""
     side = np.cross(along := ends[1] - ends[0], up)
     if not np.linalg.norm(side) > 1e-9 * np.linalg.norm(along) * np.linalg.norm(up):
         raise user.refuse("it has no length, or its orientation lies along it")
@@ -67,7 +67,7 @@ def axes_along(user: Card, ends: np.ndarray, up: Vector) -> Float[np.ndarray, "3
 
 
 class Grids:
-    """Where the grids are. A grid that is joined to another takes the other's name."""
+    """A deck's grids and coordinate systems. A grid that is joined to another takes the other's name."""
 
     def __init__(self, bulk: Bulk) -> None:
         self.cards = bulk.by_id("GRID")

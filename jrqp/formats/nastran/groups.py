@@ -21,7 +21,7 @@ class Group:
 
 
 def read_groups(parts: dict[int, Part], relations: Relations) -> dict[str, Group]:
-    """By name. In a design deck, what no variable sets stays as it is."""
+    """The groups of a deck's elements, by name. In a design deck, what no variable sets stays as it is."""
     groups: dict[str, Group] = {}
     found: dict[Property, tuple[str, float]] = {}
     for number, part in parts.items():

@@ -51,7 +51,7 @@ def coincident_pairs(bulk: Bulk, grids: Grids) -> list[tuple[int, int]] | None:
 
 
 def term(grids: Grids, grid: int, component: int, factor: float) -> dict[str, Any]:
-    """One of an equation."""
+    """One term of an equation: a factor on a component of a grid."""
     return {
         "node": grids.node(grid),
         "direction": grids.own_ways(grid, {component})[0],
@@ -69,7 +69,7 @@ def one_component(card: Card, index: int) -> int:
 def read_links(
     bulk: Bulk, grids: Grids, draft: Draft, equations: Choice | None, heated: bool
 ) -> None:
-    """Add them all."""
+    """Add a deck's rigid links, spreading links and selected equations to the draft."""
     for number, card in bulk.by_id("RBE2", "RBAR", "RBE3").items():
         thermal = (
             [card.text(7)] if card.name == "RBAR" else [*filter(_is_real, card.fields[3:])][:1]

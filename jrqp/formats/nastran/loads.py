@@ -27,7 +27,7 @@ LOADS = (_AT_GRIDS[0], "DAREA", "GRAV", *_AT_GRIDS[1:], *_ON_ELEMENTS, "SPCD", *
 
 
 def default_subcases(bulk: Bulk) -> list[Subcase]:
-    """For a file of bulk data alone: a subcase for each load set that no LOAD card combines."""
+    """The subcases of a file of bulk data alone: one for each load set that no LOAD card combines."""
     for card in bulk.all(*SELECTED):
         raise card.refuse("there is no case control to say whether it is used")
     combined = {card.integer(i + 1, "L") for card in bulk.all("LOAD") for i in card.terms(2)}

@@ -29,6 +29,8 @@ def _about(offset: np.ndarray) -> np.ndarray:
 
 
 class _Body:
+    """The sum of the masses at one node, with their first moment and their inertia about it."""
+
     def __init__(self) -> None:
         self.mass, self.moment, self.inertia = 0.0, np.zeros(3), np.zeros((3, 3))
         self.card: Card
@@ -37,7 +39,7 @@ class _Body:
 def read_masses(
     bulk: Bulk, grids: Grids, parts: dict[int, Part], draft: Draft, turns: bool
 ) -> None:
-    """Add them. Unless the model `turns`, there is no inertia."""
+    """Add a deck's point masses and nonstructural masses to the draft. Only one that `turns` has inertias."""
     bodies: dict[str, _Body] = defaultdict(_Body)
     supports = draft.entries.get("supports", {})
     for card in bulk.by_id("CONM2").values():

@@ -14,7 +14,7 @@ class Elastic(NamedTuple):
 
 
 def elastic(card: Card) -> Elastic:
-    """With E or G alone, the other two are zero."""
+    """The elastic constants of a MAT1. With E or G alone, the other two are zero."""
     shear, poisson = card.real(2, "G", 0), card.real(3, "NU", 0)
     if not card.text(1) and card.text(2):
         return Elastic(2 * shear * (1 + poisson) * bool(card.text(3)), shear, poisson)
@@ -27,7 +27,7 @@ def elastic(card: Card) -> Elastic:
 
 
 def read_material(card: Card, kinds: set[str], heated: bool) -> dict[str, Any]:
-    """As much of it as elements of these kinds need."""
+    """A MAT1 as a material of the document, with as much of it as elements of these kinds need."""
     modulus, shear, poisson = elastic(card)
     entry = {"E": modulus} | ({"density": card.real(4, "RHO")} if card.real(4, "RHO", 0) else {})
     if kinds - {"bar"}:

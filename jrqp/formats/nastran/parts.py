@@ -51,7 +51,7 @@ class Property:
 
 @dataclass
 class Part:
-    """An element card.
+    """An element card, with its grids and its property.
 
     Attributes:
         card: It.
@@ -88,7 +88,7 @@ class Part:
 
 
 def read_rods(bulk: Bulk, grids: Grids) -> dict[int, Part]:
-    """By element id."""
+    """A deck's rods, by element id."""
     sections, materials, rods = bulk.by_id("PROD"), bulk.by_id("MAT1"), {}
     known: dict[int, Property] = {}
     for number, card in bulk.by_id("CROD", "CONROD").items():
@@ -110,5 +110,5 @@ def read_rods(bulk: Bulk, grids: Grids) -> dict[int, Part]:
 
 
 def torsion_constant(rod: Part) -> float:
-    """Its J."""
+    """The J of a rod."""
     return rod.section.card.real(rod.section.fields[SIZE][0] + 1, "J", 0)
