@@ -92,7 +92,7 @@ def strengths(
 
 
 def h1_interaction(axial: Number, bending: Number) -> tuple[Number, Number]:
-    """Its two lines. They meet where one gives way to the other, so to ask for both is the same rule."""
+    """The two lines of H1. They meet where one gives way to the other, so to ask for both is the same rule."""
     return axial + 8 / 9 * bending, axial / 2 + bending
 
 
@@ -115,7 +115,7 @@ def aisc360(section: Section, material: Material, lengths: Lengths, forces: Forc
 def aisc360_literal(
     section: Section, material: Material, lengths: Lengths, forces: Forces
 ) -> Ratios:
-    """With only the line of H1 that applies, and B4 only where it fails."""
+    """Demand over design strength as the code words it: only the line of H1 that applies, and B4 where it fails."""
     strength = strengths(section, material, lengths, forces.Cb, literal=True)
     found = _ratios(section, material, forces, strength)
     is_high = jnp.maximum(found["D2 tension"], jnp.maximum(*found["E3/E7 compression"])) >= 0.2

@@ -37,7 +37,7 @@ def f2_lateral_torsional(
     Cb: Number,
     literal: bool,
 ) -> Number:
-    """Of an I about its strong axis."""
+    """Mn of an I in lateral-torsional buckling about its strong axis."""
     (E, Fy), twist = material, named("j", section.J / (section.Sz * section.ho), "F2")
     Lp, strain = 1.76 * jnp.sqrt(section.Iy / section.area) * root(material), 0.7 * Fy / E
     Lr = 1.95 * section.rts / strain * jnp.sqrt(twist + jnp.sqrt(twist**2 + 6.76 * strain**2))
@@ -106,7 +106,7 @@ def f7_local(section: Section, material: Material, axis: str) -> Number:
 def f7_lateral_torsional(
     section: Section, material: Material, unbraced: Number, Cb: Number | float
 ) -> Number:
-    """Of a box about z, if that is its stronger axis."""
+    """Mn of a box in lateral-torsional buckling about z, if that is its stronger axis."""
     plastic, elastic = material.Fy * section.Zz, 0.7 * material.Fy * section.Sz
     stiffness = material.E * jnp.sqrt(section.Iy * section.J)
     Lp, Lr = 0.13 * stiffness / plastic, 2 * stiffness / elastic

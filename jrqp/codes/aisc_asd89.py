@@ -21,7 +21,7 @@ def e2_allowable_stress(material: Material, slenderness: jnp.ndarray) -> jnp.nda
 
 
 def aisc_asd89(section: Section, material: Material, lengths: Lengths, forces: Forces) -> Ratios:
-    """For bars."""
+    """A bar's axial stress over the allowable one, in tension and in compression."""
     radii = jnp.sqrt(jnp.stack([section.Iz, section.Iy]) / section.area)
     slenderness = named("λz,λy", jnp.stack([lengths.strong, lengths.weak]) / radii, "E2")
     allowed = e2_allowable_stress(material, slenderness)

@@ -21,7 +21,10 @@ GRADES = {
 def at_thickness(
     material: Material, section: Section, steps: Float[Array, "2 steps"], literal: bool
 ) -> Material:
-    """For the section's thickest plate. The `steps` are thicknesses, and the share of Fy that is lost beyond each."""
+    """The material with the yield stress of the section's thickest plate.
+
+    The `steps` are thicknesses, and the share of Fy that is lost beyond each.
+    """
     ratios = jnp.maximum(section.tw, section.tf) / steps[0]
     kept = (ratios <= 1 + 1e-6) if literal else share_within(ratios, section)
     return material._replace(Fy=material.Fy * (1 - jnp.sum(steps[1] * (1 - kept))))

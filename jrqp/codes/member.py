@@ -21,6 +21,8 @@ class Material(NamedTuple):
 
 
 class _FourLengths(NamedTuple):
+    """The entries that `Lengths` unpacks into."""
+
     member: Number
     strong: Number
     weak: Number
@@ -29,7 +31,7 @@ class _FourLengths(NamedTuple):
 
 @jax.tree_util.register_pytree_node_class
 class Lengths(_FourLengths):
-    """Its own length, the effective lengths for buckling about z and y, and that between lateral braces.
+    """A member's own length, its effective lengths for buckling about z and y, and that between lateral braces.
 
     `twist`, the effective length for torsional buckling, is no entry of the tuple, so it still unpacks into four.
     """
@@ -116,7 +118,7 @@ NATIONAL = {"gamma_M0": 1.0, "gamma_M1": 1.0, "eta": 1.0, "lambda_LT0": 0.4, "be
 
 @dataclass(frozen=True)
 class Code:
-    """A design code.
+    """A design code: the function that checks one member, and what is said of it in results.
 
     Attributes:
         check: `(section, material, lengths, forces)` to demand over capacity by the name of each

@@ -106,7 +106,7 @@ def of_general(section: Section, holder: Any) -> dict[str, Any]:
 
 
 def principal(section: Outlined) -> Outlined:
-    """About the principal axes nearest to y and z. A symmetric section gets its four corners."""
+    """The section about the principal axes nearest to y and z. A symmetric one gets its four corners."""
     signs = jnp.array([(1, 1), (1, -1), (-1, 1), (-1, -1)] + [(0, 0)] * (FIBRES - 4), float_type())
     box = signs * jnp.stack([section.Iz / section.Sz, section.Iy / section.Sy])[None]
     skew, gap = section.Iyz != 0, section.Iz - section.Iy

@@ -16,7 +16,7 @@ PERIMETERS: dict[str, Callable[..., Length]] = {
 
 
 def perimeter_of_profile(properties: Mapping[str, Length]) -> Length:
-    """Of a section from a table. Four rounded corners shorten it, whose radius follows from its flat web."""
+    """The perimeter of a section from a table, less its four rounded corners, whose radius its flat web gives."""
     h, b, tw, tf, web, family = (
         properties[name] for name in ("h", "b", "tw", "tf", "web", "family")
     )

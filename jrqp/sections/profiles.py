@@ -104,7 +104,7 @@ def properties_of(row: Mapping[str, Any]) -> list[float]:
 
 @cache
 def aisc() -> Profiles:
-    """In inches."""
+    """AISC's W, HSS and pipe shapes, in inches."""
     lines = files(__package__).joinpath("aisc.csv").read_text().splitlines()
     rows = [
         {key: x if key in ("name", "shape") else float(x) for key, x in row.items() if x}
@@ -115,7 +115,7 @@ def aisc() -> Profiles:
 
 @cache
 def european() -> Profiles:
-    """In mm."""
+    """The European rolled and hollow sections, in mm."""
     names, values = [], []
     lines = files(__package__).joinpath("european.csv").read_text().splitlines()
     for name, shape, *sizes in csv.reader(lines[1:]):
@@ -135,7 +135,7 @@ BUILT_IN_TABLES = {"AISC": (aisc, "in"), "EN": (european, "mm")}
 
 
 def converted(profiles: Profiles, given: str, wanted: str) -> Profiles:
-    """In another unit of length."""
+    """A table of sections in another unit of length."""
     powers = np.array([POWERS[name] for name in PROPERTIES])
     return profiles._replace(values=profiles.values * (METRES[given] / METRES[wanted]) ** powers)
 

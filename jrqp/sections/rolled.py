@@ -46,7 +46,7 @@ def _rounded_rectangle(h: float, b: float, r: float) -> tuple[float, float, floa
 
 
 def hot_finished_box(h: float, b: float, t: float, r: float) -> Row:
-    """By EN 10210-2, with an outer radius r, and an inner one of t."""
+    """The properties of a box by EN 10210-2, with an outer radius r, and an inner one of t."""
     row = Row()
     for axis, deep, wide in (("z", h, b), ("y", b, h)):
         outer, inner = (

@@ -53,7 +53,7 @@ class Thin(NamedTuple):
 
 
 class Forces(NamedTuple):
-    """In a member. A moment is rigidity times curvature, and a shear is that moment's slope."""
+    """The forces in a member. A moment is rigidity times curvature, and a shear is that moment's slope."""
 
     tension: Float[Either, "... stations"]
     moments: Float[Either, "... 2 stations"]

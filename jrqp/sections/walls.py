@@ -193,7 +193,7 @@ def _of_family(family: Any, h: Length, b: Length, tw: Length, tf: Length) -> Out
 
 
 def outline_of(properties: Mapping[str, Any]) -> Outline:
-    """Of a section from a table or a user's shape, by what it gives to design codes."""
+    """The walls of a section from a table or of a user's shape, from what it gives to design codes."""
     outline = Outline()
     if set(OF_FAMILY) <= set(properties):
         outline = _of_family(*(properties[key] for key in OF_FAMILY))

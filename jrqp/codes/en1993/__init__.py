@@ -30,7 +30,7 @@ def en1993(
 def en1993_literal(
     section: Section, material: Material, lengths: Lengths, forces: Forces, context: Context
 ) -> Ratios:
-    """With the code's own steps from one class to the next, and its own form of each check."""
+    """Demand over resistance, with the code's own steps between classes and its own form of each check."""
     return _ratios(Member(section, material, context), lengths, forces)
 
 

@@ -17,7 +17,7 @@ A0, A, B, C, D = 0.13, 0.21, 0.34, 0.49, 0.76
 
 
 class Strut(NamedTuple):
-    """In one way of buckling: its slenderness λ̄, and Nb,Rd."""
+    """A member in one way of buckling: its slenderness λ̄, and its resistance Nb,Rd."""
 
     slenderness: Number
     resistance: Number
@@ -72,7 +72,7 @@ def critical_forces(member: Member, lengths: Lengths) -> tuple[Number, Number, N
 def clause_6_3_1(
     member: Member, squash: Number, critical: Number, imperfection: Number, way: str
 ) -> Strut:
-    """From NRk and Ncr. Its steps are named after the `way`."""
+    """A strut's slenderness and resistance, from NRk and Ncr. Its steps are named after the `way`."""
     slenderness = step(f"λ{way}", jnp.sqrt(squash / critical), "(6.50)")
     phi = step(
         f"Φ{way}", 0.5 * (1 + imperfection * (slenderness - 0.2) + slenderness**2), "6.3.1.2"

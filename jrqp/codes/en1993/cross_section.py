@@ -102,7 +102,7 @@ def shear_use(member: Member, forces: Forces) -> Number:
 
 
 def shear_buckling_use(member: Member, forces: Forces) -> Number:
-    """Those over Vb,Rd of EN 1993-1-5, 5.2, where 6.2.6(6) asks: with no stiffener but at the supports."""
+    """The shears over Vb,Rd of EN 1993-1-5, 5.2, where 6.2.6(6) asks, with stiffeners only at the supports."""
     section, context = member.section, member.context
 
     def use(axis: str, shear: Number, depth: Number, webs: int) -> Number:
@@ -210,7 +210,7 @@ def clause_6_2_9_1(
 
 
 def equation_6_41(member: Member, n: Number, strong: Number, weak: Number) -> Number:
-    """Of the shares of MN,Rd that the moments use. Unless `literal`, it is a root that is 1 where that is."""
+    """Both moments together, from their shares of MN,Rd. Unless `literal`, it is a root that is 1 where (6.41) is."""
     of_i = step("β41", jnp.maximum(5 * n, 1), "(6.41)")
     of_box = step("α41", jnp.minimum(1.66 / (1 - 1.13 * jnp.minimum(n, 0.81) ** 2), 6), "(6.41)")
     if member.literal:

@@ -22,7 +22,7 @@ def step(symbol: str, value: Number | float, clause: str = "", unit: str = "") -
 
 @dataclass(frozen=True)
 class Member:
-    """Its section and its steel. Only the `literal` form has the code's own steps and caps.
+    """A section and its steel under EN 1993. Only the `literal` form has the code's own steps and caps.
 
     The other passes no more than that, and is smooth where an optimum tends to lie.
     """

@@ -162,7 +162,7 @@ def _even_compression(area: Scalar, element: Element, planes: int) -> Float[Arra
 
 
 def own_buckling_usage(area: Scalar, element: Element) -> Float[Array, "planes"]:
-    """In second order: its compression over that at which it buckles even if its nodes stay still."""
+    """A beam's compression over that at which it buckles even if its nodes stay still, in second order."""
     bending, give = rigidities(element)
     hinges = 0 if element._released is None else element._released[: len(bending)].sum(axis=1)
     euler = jnp.array(HELD_ENDS)[hinges] * np.pi**2 * bending / element.geometry.length**2

@@ -222,7 +222,10 @@ def _with_hinges(
 def moment_and_deflection(
     edges: Float[ArrayLike, "edges"], at: Stations, column: Column
 ) -> tuple[Float[Array, "stations"], Float[Array, "stations"]]:
-    """Between the edges, each piece is a simply supported span under its end moments and its load."""
+    """A beam-column's moment and deflection at some stations.
+
+    Between the edges, each piece is a simply supported span under its end moments and its load.
+    """
     xp = namespace(edges, at)
     edges, at = xp.asarray(edges), xp.asarray(at)
     piece = xp.sum(at[:, None] > edges[None, 1:-1], axis=1, dtype=np.int32)

@@ -155,7 +155,7 @@ def stress(thickness: Scalar, u: Nodal, element: Element) -> Float[Array, "point
 
 
 def resultants(thickness: Scalar, u: Nodal, element: Element) -> tuple[Array, Scalar]:
-    """Its forces, moments and shears for a unit of width at the centre; and its largest stress at a corner."""
+    """A shell's forces, moments and shears for a unit of width at its centre, and its largest corner stress."""
     shell = Strained(thickness, u, element)
     at_points = (
         thickness * shell.membrane_stresses(),

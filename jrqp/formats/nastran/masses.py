@@ -16,7 +16,7 @@ _CONM2 = np.array([[8, 9, 11], [9, 10, 12], [11, 12, 13]])
 
 
 def offset_of(card: Card, grids: Grids) -> np.ndarray:
-    """From the grid of a CONM2 to its centre."""
+    """The vector from the grid of a CONM2 to its centre."""
     at, given = grids.points[grids.number(card, 1)], np.array(card.vector(4, "X"))
     if card.integer(2, "CID", 0) == -1:
         return given - at

@@ -14,7 +14,7 @@ SHELLS = {"CQUAD4": 4, "CQUADR": 4, "CTRIA3": 3, "CTRIAR": 3, "CQUAD4K": 4, "CTR
 
 
 def read_shells(bulk: Bulk, grids: Grids) -> dict[int, Part]:
-    """By element id."""
+    """The deck's quadrilaterals and triangles with their properties, by element id."""
     if not (cards := bulk.by_id(*SHELLS)):
         return {}
     shells, known, tapered = {}, dict[int, Property](), []

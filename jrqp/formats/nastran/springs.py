@@ -17,7 +17,7 @@ SPRINGS = ("CELAS1", "CELAS2", "CBUSH")
 
 
 def read_springs(bulk: Bulk, grids: Grids, draft: Draft, rods: dict[int, Part]) -> None:
-    """Add them all."""
+    """Add the deck's springs to the draft of the model."""
     scalars = {
         card.integer(index, "PID"): (card, index + 1)
         for card in (bulk.all("PELAS") if bulk.all("CELAS1") else ())

@@ -85,7 +85,7 @@ def _read_variables(bulk: Bulk) -> dict[int, tuple[Variable, float]]:
 
 
 def read_relations(bulk: Bulk, parts: dict[int, Part]) -> Relations:
-    """What the DVPREL1 cards say."""
+    """How the DVPREL1 cards tie properties to design variables."""
     cards, variables, faces = bulk.by_id("DESVAR"), _read_variables(bulk), []
     sections = {id(part.section.card): part.section for part in parts.values()}
     tables = {

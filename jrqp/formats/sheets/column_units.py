@@ -25,7 +25,7 @@ class _Unsettled(NamedTuple):
 
 
 def read_factors(tables: Sequence[Table], labels: Mapping[str, str]) -> list[dict[str, Fraction]]:
-    """For each table, the factor of each column that needs one. Any doubt is told."""
+    """The factors that bring each table's columns to the model's units. A unit in doubt gets a warning."""
     factors: list[dict[str, Fraction]] = []
     unsettled, bare = list[_Unsettled](), False
     for table in tables:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 
 class Unit(NamedTuple):
-    """Its size in SI, and its powers of length, mass, time, angle and temperature."""
+    """A unit of measure: its size in SI, and its powers of length, mass, time, angle and temperature."""
 
     size: F = F(1)
     powers: tuple[int, ...] = (0, 0, 0, 0, 0)

@@ -49,7 +49,7 @@ def to_grids(document: Document) -> dict[str, list[list[Any]]]:
 def with_units(
     grids: dict[str, list[list[Any]]], labels: Mapping[str, str]
 ) -> dict[str, list[list[Any]]]:
-    """With its unit in each header, so that the numbers keep their meaning if the model's units change."""
+    """The sheets with a unit in each header, so that numbers keep their meaning if the model's units change."""
 
     def heading(name: str, kind: str) -> str:
         text = re.sub(r"[A-Za-z]+", lambda base: labels.get(base[0], "?"), kind).replace("^", "")

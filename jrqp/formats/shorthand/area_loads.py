@@ -28,7 +28,7 @@ class Spread(NamedTuple):
 
 
 class _Shares(NamedTuple):
-    """Of a unit of pressure: the area and its normal; and some beams, with their even loads and end forces."""
+    """Where a unit of pressure goes: the area and its normal, and each beam's even load and end forces."""
 
     area: float
     normal: Float[np.ndarray, "3"]
@@ -112,7 +112,7 @@ def _add(loads: Document, name: str, load: np.ndarray) -> None:
 
 
 def with_area_loads(document: Document) -> tuple[Document, tuple[Spread, ...]]:
-    """With each as line loads, and as forces at the ends of beams whose true load is not even."""
+    """The document with its area loads as line loads, and as end forces where a beam's true load is not even."""
     if not any("area_loads" in case for case in document.get("load_cases", {}).values()):
         return document, ()
     nodes, cases, spread = Nodes(document), dict[str, Document](), list[Spread]()

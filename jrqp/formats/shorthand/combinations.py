@@ -109,7 +109,7 @@ def _name(factors: Factors) -> str:
 
 
 def with_combinations(document: Document) -> Document:
-    """With those of its code after the user's own. In `cases`, `live`, `total` and `wind` are spelt out."""
+    """The document with its code's combinations after the user's, and `live`, `total` and `wind` spelt out."""
     code, national = document.get("combine"), document.get("national", {})
     if "sds" in document and code != "ASCE7":
         raise PlacedError(("sds",), "is for the combinations of `combine` ASCE7")

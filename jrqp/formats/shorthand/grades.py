@@ -23,7 +23,7 @@ def require_units(document: Document, path: Path) -> None:
 
 
 def with_grades(document: Document) -> Document:
-    """With a `yield` for each material that has only a grade: that of its thinnest plates."""
+    """The document with a `yield` for each material that has only a grade: that of its thinnest plates."""
     materials = dict(document["materials"])
     for name, material in materials.items():
         if "grade" in material:

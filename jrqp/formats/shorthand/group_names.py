@@ -11,6 +11,8 @@ from jrqp.keys.lookup import Document
 
 
 class _Groups:
+    """Puts the elements of a group in place of its name, in the parts of one document."""
+
     def __init__(self, document: Document) -> None:
         self.elements, self.groups = document["elements"], document["groups"]
         self.members: dict[str, list[str]] = defaultdict(list)
@@ -60,7 +62,7 @@ class _Groups:
 
 
 def with_group_names(document: Document) -> Document:
-    """With the elements of each group that is named. Loads on one element add up."""
+    """The document with elements wherever it names their group. Loads on one element add up."""
     groups, document = _Groups(document), dict(document)
 
     def each(path: Path, entries: list[Document]) -> list[Document]:

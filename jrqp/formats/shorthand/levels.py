@@ -59,7 +59,7 @@ class Nodes:
 
 
 def with_diaphragms(document: Document) -> Document:
-    """Each as a rigid link in the level directions, led by the node nearest to its middle."""
+    """The document with each diaphragm as a rigid link in its plane, led by the node nearest to its middle."""
     if "diaphragms" not in document:
         return document
     document, nodes = dict(document), Nodes(document)

@@ -8,7 +8,7 @@ STATIONS = (np.arange(120) + 0.5) / 120
 
 
 def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Of vectors in the plane."""
+    """The cross product of vectors in the plane."""
     return np.asarray(first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0])
 
 
