@@ -17,10 +17,10 @@ import jax
 import numpy as np
 
 import jrqp
-from benchmarks import frames
+from benchmarks import domes, frames
 from benchmarks.arithmetic import above_limit, least_seconds
 from benchmarks.fair import keep_to_one_core, peak_gigabytes, timed
-from benchmarks.models import dome, roof, tower
+from benchmarks.models import roof, tower
 from benchmarks.peers import PEERS, CasadiSqp
 from benchmarks.truss import Truss, gallery_document
 from benchmarks.variants import varied_loads
@@ -166,9 +166,9 @@ def middle_sizes() -> None:
 
 
 def frequencies() -> None:
-    """Domes of about 600, 1,200 and 1,400 bars."""
-    for sectors, rings in ((26, 4), (25, 7), (30, 7)):
-        one_dome(dome(sectors, rings))
+    """The published domes of 600, 1,180 and 1,410 bars."""
+    for bars in domes.SECTORS:
+        one_dome(domes.published(bars))
 
 
 def one_dome(document: dict[str, Any]) -> None:
@@ -184,8 +184,9 @@ def one_dome(document: dict[str, Any]) -> None:
         )
     assert peer.margins(sizes["jrqp"])[0].min() > -2 * FEASIBLE
     assert peer.truss.cost @ (sizes["jrqp"] - (1 + 1e-4) * sizes["SLSQP"]) < 0
-    limit = above_limit(seconds["jrqp"], model, int(jrqp.optimize(model, audit=False).iterations))
-    print(f"  {seconds['SLSQP'] / seconds['jrqp']:.2f}x; {limit}", flush=True)
+    steps = int(jrqp.optimize(model, audit=False).iterations)
+    limit = above_limit(seconds["jrqp"], model, steps)
+    print(f"  {seconds['SLSQP'] / seconds['jrqp']:.2f}x; {steps} steps; {limit}", flush=True)
 
 
 def derivatives() -> None:

@@ -171,3 +171,8 @@ def test_a_limit_is_shown_at_its_worst_places(tmp_path):
     printed = command("optimize", "truss72", "--out", tmp_path / "tower.vtu").out
     rows = printed.partition("Limits, each at its 3 worst places\n")[2].partition("\n\n")[0]
     assert rows.count("displacement limit 1") == 3 and "100.0%" in rows
+
+
+def test_a_limit_on_a_later_mode_says_that_other_optima_can_be_far_lighter():
+    assert "another order of the modes" in command("optimize", "truss10-frequency").out
+    assert "another order" not in command("optimize", "truss10-frequency", "--starts", 2).out

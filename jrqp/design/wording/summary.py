@@ -20,6 +20,10 @@ Design = Any
 
 RELAXATION = 0.01
 _BATCH_SCOPE = "Not checked in every lane: anything but the limits, which jrqp.audit_batch does."
+_ORDER_OF_MODES = (
+    "With a limit on a mode above the first, another order of the modes can be far lighter. "
+    "More starts look for it."
+)
 _STOPPED_BY_BUCKLING = (Status.SINGULAR, Status.STALLED, Status.ITERATION_LIMIT)
 _ON_TABLES = {
     Status.INFEASIBLE: "No choice of sections was found to pass. Offer stronger ones, or change the structure.",
@@ -137,6 +141,8 @@ def verdict(design: Design) -> list[str]:
         )
     elif design.one_sided:
         lines.append("A limit is just met at no cost, so derivatives of this design are one-sided.")
+    if status == Status.CONVERGED and design.optima is None and not searched:
+        lines += [_ORDER_OF_MODES] * (max(topology.frequency_modes, default=1) > 1)
     return lines
 
 
