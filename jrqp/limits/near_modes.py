@@ -21,7 +21,7 @@ from jrqp.limits.spectrum import Hints, Spectrum
 from jrqp.linalg.eigensolver import Modes
 from jrqp.linalg.lobpcg import SHARP, Effort
 from jrqp.linalg.modes import corrections, within
-from jrqp.linalg.pencil import Pencil
+from jrqp.linalg.pencil import Pencil, overlaps
 from jrqp.mechanics.mode_slopes import ModeSlopes
 from jrqp.mechanics.modes import Eigenproblem
 from jrqp.mechanics.readings import Hessians
@@ -36,6 +36,8 @@ Small = Float[Array, "problems 2 modes modes"]  # ΦᵀKΦ and ΦᵀBΦ
 
 # The directions go side by side while the matrices of all their elements have up to this many entries.
 SIDE_BY_SIDE = 2**21
+# Changes with more entries than this are too many to copy.
+MANY_CHANGES = 2**18
 # A search solves for the other modes' part of its Hessian to a third of the root of its KKT residual, within these.
 ROUGHNESS = 1e-3, 0.3
 
@@ -137,7 +139,11 @@ class NearModes(Smooth):
         return self._map(self._change, of_a, of_u).transpose(1, 2, 4, 3, 0)
 
     def _each_small(self, changes: Changes) -> Float[Array, "directions problems 2 modes modes"]:
-        return (self.spanning.mT[:, None, None] @ changes).transpose(4, 0, 1, 3, 2)
+        rows = self.spanning.mT[:, None, None]
+        if changes.size > MANY_CHANGES:
+            # As a batch of products, the changes need no transposed copy.
+            rows = jnp.broadcast_to(rows, changes.shape[:3] + rows.shape[3:])
+        return (rows @ changes).transpose(4, 0, 1, 3, 2)
 
     def _rows_of(self, small: Small, aimed: bool = True) -> Rows:
         def of_one(
@@ -173,16 +179,13 @@ class NearModes(Smooth):
             lambda change: jax.jvp(gradient, (self.here,), (change,)), out_axes=(None, 0)
         )(small)
         values = self.modes.values[:, : self.spectrum.count]
-        unbalanced = changes[:, 1] - changes[:, 0] * values[:, :, None, None]
-        shares = pulls[:, 1] + pulls[:, 1].mT
-        given = self.spectrum.each(
+        given, work = self.spectrum.each(
             lambda problem, *own: _given_way(self.rough, self.spectrum.pencil(problem, x), *own),
             self.modes,
-            unbalanced,
-            shares,
+            changes,
+            pulls[:, 1] + pulls[:, 1].mT,
         )
-        given = jnp.einsum("pmj,pjsd->pmsd", shares, given)
-        projected = _flat(small) @ _flat(bent).T + jnp.einsum("pmsd,pmse->de", unbalanced, given)
+        projected = _flat(small) @ _flat(bent).T + jnp.sum(work, axis=0)
 
         def pull(change: A) -> U:
             if not self.loaded:
@@ -228,19 +231,32 @@ def _given_way(
     rough: Float[Array, ""] | None,
     pencil: Pencil,
     modes: Modes,
-    unbalanced: Float[Array, "modes size directions"],
-    shares: Array,
-) -> Float[Array, "modes size directions"]:
-    """How the other modes correct each mode in each direction. One with no `shares` may be left at zero."""
-    correct = corrections(pencil, modes, len(shares), rough)
+    changes: Float[Array, "2 modes size directions"],
+    shares: Float[Array, "modes modes"],
+) -> tuple[Float[Array, "modes size directions"], Float[Array, "directions directions"]]:
+    """How the other modes correct each mode in each direction, mixed by `shares`; and the work of that."""
+    count, _, directions = changes.shape[1:]
+    correct = corrections(pencil, modes, count, rough)
     if len(modes.values) == pencil.size:
-        return jax.vmap(correct)(jnp.arange(len(shares)), unbalanced)
+        loads = changes[1] - changes[0] * modes.values[:count, None, None]
+        given = jnp.tensordot(shares, jax.vmap(correct)(jnp.arange(count), loads), 1)
+        return given, jnp.einsum("msd,mse->de", loads, given)
+
+    # A large model goes mode by mode, and skips those with no shares.
     idle = jnp.max(jnp.abs(shares), axis=0) <= epsilon() ** 0.6 * jnp.max(jnp.abs(shares))
-    order = jnp.argsort(idle, stable=True)
+    order, busy = jnp.argsort(idle, stable=True), jnp.sum(~idle)
 
-    def add(place: Array, found: Array) -> Array:
+    def unbalanced(mode: Array) -> Array:
+        return changes[1, mode] - changes[0, mode] * modes.values[mode]
+
+    def add_correction(place: Array, found: Array) -> Array:
         mode = take(order, place)
-        return lax.dynamic_update_index_in_dim(found, correct(mode, unbalanced[mode]), mode, 0)
+        return lax.dynamic_update_index_in_dim(found, correct(mode, unbalanced(mode)), mode, 0)
 
-    given: Array = lax.fori_loop(0, jnp.sum(~idle), add, jnp.zeros_like(unbalanced))
-    return given
+    def add_work(place: Array, work: Array) -> Array:
+        mode = take(order, place)
+        return work + overlaps(unbalanced(mode), given[mode])
+
+    corrected = lax.fori_loop(0, busy, add_correction, jnp.zeros_like(changes[0]))
+    given = jnp.tensordot(shares, corrected, 1)
+    return given, lax.fori_loop(0, busy, add_work, jnp.zeros((directions, directions)))

@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jrqp.linalg import lapack
-from jrqp.linalg.pencil import Pencil, Vectors, dots
+from jrqp.linalg.pencil import Pencil, Vectors, dots, overlaps
 from jrqp.precision import epsilon, tiny
 
 MOST_SWEEPS = 150
@@ -114,7 +114,7 @@ class Iteration:
 
     def _sweep(self, at: _Sweep) -> _Sweep:
         def outside(vectors: Vectors) -> Vectors:
-            return vectors - at.space.vectors @ (at.space.stiff.T @ vectors)
+            return vectors - at.space.vectors @ overlaps(at.space.stiff, vectors)
 
         new = self._space(outside(self._orthonormal(outside(at.residuals))))
         space = _Space(*(jnp.hstack(both) for both in zip(at.space, new, strict=True)))
@@ -122,8 +122,8 @@ class Iteration:
 
     def _best_in(self, space: _Space, width: int, sweeps: Array) -> _Sweep:
         """The first `width` vectors of the space are the modes so far."""
-        stiffness = space.vectors.T @ space.stiff
-        values, mixtures = ritz(stiffness, space.vectors.T @ space.other)
+        stiffness = overlaps(space.vectors, space.stiff)
+        values, mixtures = ritz(stiffness, overlaps(space.vectors, space.other))
         values, best, rest = values[:width], mixtures[:, :width], mixtures[:, width:]
         kept = jnp.hstack([best, rest @ lapack.orthonormal(rest.T @ stiffness[:, :width])])
         space = _Space(*(each @ kept for each in space))

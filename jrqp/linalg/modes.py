@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.linalg.eigensolver import Modes
-from jrqp.linalg.pencil import Pencil, Vectors, dots
+from jrqp.linalg.pencil import Pencil, Vectors, dots, overlaps
 from jrqp.linalg.shifted import Shifted
 from jrqp.precision import epsilon
 
@@ -31,15 +31,15 @@ def _easing(pencil: Pencil, modes: Modes, held: Vectors) -> Callable[[Vectors], 
         relieve, stiff = shifted.solver(shift, shifted.factor(shift)), pencil.products()[0]
 
         def past_tension(loads: Vectors) -> Float[Array, "2 size k"]:
-            moved = relieve(loads - held @ (known.T @ loads))
-            moved -= known @ (held.T @ moved)
+            moved = relieve(loads - held @ overlaps(known, loads))
+            moved -= known @ overlaps(held, moved)
             return jnp.stack([moved, stiff(moved)])
 
         return past_tension
     factor = pencil.stiffness.factor()
 
     def by_stiffness(loads: Vectors) -> Float[Array, "2 size k"]:
-        along = known.T @ loads
+        along = overlaps(known, loads)
         return jnp.stack([pencil.on_top(factor.solve, loads) - known @ along, loads - held @ along])
 
     return by_stiffness
@@ -86,7 +86,7 @@ def _remainder(
             solved, square = last.solved + length * direction[0], jnp.where(going, square, 0)
             return _Terms(solved, residual, direction, square, first, done, last.number + 1)
 
-        sides -= held @ (known.T @ sides)
+        sides -= held @ overlaps(known, sides)
         zeros, ones = jnp.zeros((2, *sides.shape)), jnp.ones(sides.shape[1])
         signs = np.random.default_rng(0).choice([-1, 1], len(ones)).astype(ones.dtype)
         start = _Terms(zeros[0], sides, zeros, ones, ones, jnp.array(False), jnp.int32(0))
@@ -116,7 +116,7 @@ def corrections(
         rest = _remainder(pencil, modes, rough)
 
     def correct(mode: Array, loads: Vectors) -> Vectors:
-        found = beyond @ ((beyond.T @ loads) * inverses[:, mode, None])
+        found = beyond @ (overlaps(beyond, loads) * inverses[:, mode, None])
         return found if rest is None else found + rest(modes.values[mode, None], loads)
 
     return correct

@@ -15,11 +15,19 @@ from jrqp.linalg.assembled import Assembled
 from jrqp.linalg.parts import Parts
 
 Vectors = Float[Array, "size k"]
+# Vectors with more entries than this are worth a transposed copy.
+LONG = 2**12
 
 
 def dots(first: Vectors, second: Vectors) -> Float[Array, "k"]:
     """The product of each column with the same column of the other."""
     return jnp.sum(first * second, axis=0)
+
+
+def overlaps(first: Vectors, second: Vectors) -> Float[Array, "k k"]:
+    """The product of each column with each column of the other: `first.T @ second`."""
+    # XLA would fold the transpose into the product, which on a CPU is then several times as slow.
+    return (lax.optimization_barrier(first.T) if first.size > LONG else first.T) @ second
 
 
 class Pencil(NamedTuple):
