@@ -137,7 +137,7 @@ def test_new_numbers_and_a_reloaded_file_do_not_recompile(model, alone, caplog):
         again = jrqp.load("truss25").replace(modulus=2e4, lower=0.02)
         assert jrqp.optimize(again).converged
         assert jrqp.optimize_batch(again, {"forces": varied_loads(model, 300)}).converged.all()
-    assert not re.search(r"jit\((solve|advance|_looped)\)", caplog.text)
+    assert not re.search(r"jit\((solve|advance|looped)\)", caplog.text)
 
 
 @pytest.mark.slow

@@ -123,7 +123,7 @@ def test_a_batch_does_not_wait_for_specialised_code(monkeypatch):
     asked = []
     monkeypatch.setattr(executable.Executable, "improve", lambda program: asked.append(program))
     second = jrqp.optimize_batch(model, fields)
-    assert [program.flat.function.__name__ for program in asked] == ["_looped"]
+    assert [program.flat.function.__name__ for program in asked] == ["looped"]
     np.testing.assert_array_equal(second.sizes, first.sizes)
 
 
