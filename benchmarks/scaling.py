@@ -17,7 +17,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jrqp
-from benchmarks.fair import peak_gigabytes, timed
+from benchmarks.fair import keep_to_one_core, peak_gigabytes, timed
 from benchmarks.models import roof
 from benchmarks.peers import scipy_slsqp
 from benchmarks.truss import Truss, gallery_document
@@ -167,6 +167,7 @@ PARTS = {"sizes": sizes, "reading": reading, "sweeps": sweeps}
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    keep_to_one_core()
     jax.config.update("jax_enable_x64", True)
     for part in parser.parse_args().parts or PARTS:
         PARTS[part]()

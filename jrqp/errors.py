@@ -62,7 +62,7 @@ class PlacedError(ModelError):
 
 
 # The packages that can lie between a user's call and a note.
-_INSIDE = ("jrqp", "jax", "contextlib", "functools")
+_INSIDE = ("jrqp", "jax", "numpy", "contextlib", "functools")
 _record: ContextVar[list[str] | None] = ContextVar("record", default=None)
 
 

@@ -167,6 +167,16 @@ def test_a_warning_points_at_the_users_own_line():
     assert caught[0].filename == __file__
 
 
+def test_so_does_a_warning_about_a_deck(tmp_path):
+    deck = tmp_path / "rod.bdf"
+    deck.write_text(
+        "GRID,1,,0.,0.,0.,,123\nGRID,2,,1.,0.,0.,,23\nCROD,1,1,1,2\nPROD,1,1,1.\nMAT1,1,1.+7,,.3,1.\n"
+    )
+    with pytest.warns(jrqp.ModelWarning, match="no design variables") as caught:
+        jrqp.load(deck)
+    assert {warning.filename for warning in caught} == {__file__}
+
+
 def test_a_limit_is_shown_at_its_worst_places(tmp_path):
     printed = command("optimize", "truss72", "--out", tmp_path / "tower.vtu").out
     rows = printed.partition("Limits, each at its 3 worst places\n")[2].partition("\n\n")[0]

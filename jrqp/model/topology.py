@@ -19,7 +19,7 @@ from jrqp.sections.shapes import SHAPES
 
 Names = tuple[str, ...]
 
-# From this many unknowns on, bands halve the time of a solve: see benchmarks/scaling.py.
+# From this many unknowns on, bands are the faster: see benchmarks/scaling.py.
 BANDED_FROM = 300
 NARROWEST_BAND = 16
 # A beam has this many modes between its nodes that jrqp finds to 1%.
