@@ -22,6 +22,7 @@ from benchmarks.models import roof
 from benchmarks.peers import scipy_slsqp
 from benchmarks.truss import Truss, gallery_document
 from benchmarks.variants import varied_loads
+from jrqp.compiling.executable import wait_for_better_code
 
 PICTURE = Path(__file__).parent.parent / "docs" / "pictures" / "scaling.png"
 
@@ -29,6 +30,19 @@ PICTURE = Path(__file__).parent.parent / "docs" / "pictures" / "scaling.png"
 def compiled_time(function: partial) -> float:
     """The best of two calls after the one that compiles."""
     return min([timed(function)[0] for _ in range(3)][1:])
+
+
+def first_batch(count: int) -> float:
+    """The seconds of a whole script that solves so many variants of truss72, from an empty cache."""
+    script = f"""import jax, jrqp
+from benchmarks.variants import varied_loads
+jax.config.update("jax_enable_x64", True)
+model = jrqp.load("truss72")
+assert jrqp.optimize_batch(model, dict(forces=varied_loads(model, {count}))).converged.all()"""
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"JRQP_CACHE_DIR": cache}
+        command = [sys.executable, "-c", script]
+        return timed(partial(subprocess.check_call, command, env=environment))[0]
 
 
 def sizes() -> None:
@@ -42,7 +56,7 @@ def sizes() -> None:
             for m in models
         ]
         times, unknowns = (
-            [compiled_time(partial(jrqp.optimize, m, audit=False)) for m in forced],
+            [compiled_time(partial(jax.jit(jrqp.optimize), m)) for m in forced],
             [m._topology.size for m in models],
         )
         label = "banded K" if banded else "dense K"
@@ -62,7 +76,8 @@ def sizes() -> None:
 
     model, counts = jrqp.load("truss72"), 4 ** np.arange(7)
     loads, peer = varied_loads(model, counts[-1]), scipy_slsqp(Truss(gallery_document("truss72")))
-    compiling, _ = timed(partial(jrqp.optimize_batch, model, {"forces": loads[:1]}))
+    jrqp.optimize_batch(model, {"forces": loads})
+    wait_for_better_code()
     times = np.array(
         [
             compiled_time(partial(jrqp.optimize_batch, model, {"forces": loads[:n]}, audit=False))
@@ -70,7 +85,7 @@ def sizes() -> None:
         ]
     )
     right.loglog(counts, times, "o-", label="jrqp, compiled")
-    right.loglog(counts, times + compiling, "o-", label="jrqp, with compiling")
+    right.loglog(counts, [*map(first_batch, counts)], "o-", label="jrqp, from an empty cache")
     right.loglog(
         counts,
         counts * timed(lambda: [peer(p) for p in loads[:50]])[0] / 50,

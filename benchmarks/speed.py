@@ -1,14 +1,16 @@
 """jrqp beside its peers, on the same problems in the same run. A time counts only if the answers are right.
 
 All run on one core, with one BLAS thread.
-With no argument the parts of the manual's table run, which takes about half an hour.
+With no argument the parts of the manual's table run, which takes about a quarter of an hour.
 """
 
 import argparse
 import json
+import os
 import platform
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -290,8 +292,10 @@ def main() -> None:
     print(
         f"Python {platform.python_version()}, jax {jax.__version__}, {jax.default_backend()}, one core"
     )
-    for part in arguments.parts or TABLE:
-        PARTS[part]()
+    # An empty cache, so that the times to compile are whole.
+    with tempfile.TemporaryDirectory() as os.environ["JRQP_CACHE_DIR"]:
+        for part in arguments.parts or TABLE:
+            PARTS[part]()
 
 
 if __name__ == "__main__":

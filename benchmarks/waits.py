@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from functools import partial
 from typing import Any
 
@@ -211,6 +212,7 @@ def edits() -> None:
 def many() -> None:
     """Trusses of different layouts, from their documents and an empty cache, against SLSQP. Both get one core."""
     keep_to_one_core()
+    warnings.simplefilter("ignore", jrqp.ModelWarning)  # random bars may pass through nodes
     random = np.random.default_rng(0)
     documents = [scattered(random) for _ in range(MODELS)]
     ours, designs = timed(lambda: jrqp.optimize_many([*map(jrqp.load, documents)], audit=False))
