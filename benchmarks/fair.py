@@ -5,6 +5,8 @@ With two threads, BLAS makes SLSQP several times slower on small matrices, which
 
 import os
 import re
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -32,6 +34,19 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = jax.block_until_ready(function())
     return time.perf_counter() - start, result
+
+
+def script_seconds(arguments: list[str], cache: str) -> float:
+    """The seconds that a new Python takes with these arguments, and jrqp's cache in this folder."""
+    start = time.perf_counter()
+    environment = os.environ | {"JRQP_CACHE_DIR": cache}
+    subprocess.run(
+        [sys.executable, "-W", "ignore", *arguments],
+        env=environment,
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    return time.perf_counter() - start
 
 
 def peak_gigabytes(process: int | str = "self") -> float:

@@ -17,7 +17,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jrqp
-from benchmarks.fair import keep_to_one_core, peak_gigabytes, timed
+from benchmarks.fair import keep_to_one_core, peak_gigabytes, script_seconds, timed
 from benchmarks.models import roof
 from benchmarks.peers import scipy_slsqp
 from benchmarks.truss import Truss, gallery_document
@@ -40,9 +40,7 @@ jax.config.update("jax_enable_x64", True)
 model = jrqp.load("truss72")
 assert jrqp.optimize_batch(model, dict(forces=varied_loads(model, {count}))).converged.all()"""
     with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"JRQP_CACHE_DIR": cache}
-        command = [sys.executable, "-c", script]
-        return timed(partial(subprocess.check_call, command, env=environment))[0]
+        return script_seconds(["-c", script], cache)
 
 
 def sizes() -> None:

@@ -17,7 +17,7 @@ import jax
 import numpy as np
 
 import jrqp
-from benchmarks.fair import keep_to_one_core, timed
+from benchmarks.fair import keep_to_one_core, script_seconds, timed
 from benchmarks.models import scattered
 from benchmarks.peers import scipy_slsqp
 from benchmarks.speed import FEASIBLE, NEAR_LIGHTEST
@@ -92,18 +92,6 @@ _KINDS: list[dict[str, tuple[str, str, float]]] = [
 ]
 
 
-def _seconds(arguments: list[str], cache: str) -> float:
-    start = time.perf_counter()
-    environment = os.environ | {"JRQP_CACHE_DIR": cache}
-    subprocess.run(
-        [sys.executable, "-W", "ignore", *arguments],
-        env=environment,
-        stdout=subprocess.PIPE,
-        check=True,
-    )
-    return time.perf_counter() - start
-
-
 def scripts() -> None:
     """Whole scripts on truss72, against starting Python and compiling x + 1."""
     times: dict[str, list[float]] = {}
@@ -111,7 +99,7 @@ def scripts() -> None:
         for run in _RUNS:
             with tempfile.TemporaryDirectory() as cache:
                 for label, arguments in {"x + 1": ["-c", _UNIT], **run}.items():
-                    times.setdefault(label, []).append(_seconds(arguments, cache))
+                    times.setdefault(label, []).append(script_seconds(arguments, cache))
     for label, seconds in times.items():
         median = np.median(seconds)
         print(f"{label}: {median:.1f} s, {median / np.median(times['x + 1']):.2f} units")
@@ -122,7 +110,7 @@ def kinds() -> None:
 
     def unit() -> float:
         with tempfile.TemporaryDirectory() as cache:
-            return _seconds(["-c", _SOLVE], cache)
+            return script_seconds(["-c", _SOLVE], cache)
 
     units = [unit()]
     for run in _KINDS:
@@ -130,7 +118,8 @@ def kinds() -> None:
         for _ in range(ROUNDS):
             with tempfile.TemporaryDirectory() as cache:
                 seconds = [
-                    _seconds(["-c", _LOAD.format(m) + work], cache) for m, work, _ in run.values()
+                    script_seconds(["-c", _LOAD.format(m) + work], cache)
+                    for m, work, _ in run.values()
                 ]
             units.append(unit())
             for label, each in zip(run, seconds, strict=True):

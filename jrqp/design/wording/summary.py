@@ -141,8 +141,10 @@ def verdict(design: Design) -> list[str]:
         )
     elif design.one_sided:
         lines.append("A limit is just met at no cost, so derivatives of this design are one-sided.")
-    if status == Status.CONVERGED and design.optima is None and not searched:
-        lines += [_ORDER_OF_MODES] * (max(topology.frequency_modes, default=1) > 1)
+    from_one_start = design.optima is None and not searched
+    limits_a_later_mode = any(mode > 1 for mode in topology.frequency_modes)
+    if status == Status.CONVERGED and from_one_start and limits_a_later_mode:
+        lines.append(_ORDER_OF_MODES)
     return lines
 
 
