@@ -50,17 +50,17 @@ def random_variants(model: jrqp.Model, count: int, seed: int) -> dict[str, np.nd
     }
 
 
-def varied_loads(model: jrqp.Model, count: int, seed: int = 0) -> np.ndarray:
+def varied_loads(model: jrqp.Model, count: int, seed: int = 0, leaf: str = "forces") -> np.ndarray:
     """Each component of each load varied by up to 30%."""
-    return np.asarray(model.forces) * np.random.default_rng(seed).uniform(
-        0.7, 1.3, (count, *model.forces.shape)
-    )
+    loads = np.asarray(getattr(model, leaf))
+    return loads * np.random.default_rng(seed).uniform(0.7, 1.3, (count, *loads.shape))
 
 
 def varied_batch(model: jrqp.Model, count: int) -> dict[str, np.ndarray]:
     """Varied loads; or with none, least frequencies varied by up to 10%."""
     if model.cases:
-        return {"forces": varied_loads(model, count)}
+        leaf = "forces" if np.any(model.forces) else "line_loads"
+        return {leaf: varied_loads(model, count, leaf=leaf)}
     shares = np.random.default_rng(0).uniform(0.9, 1.1, (count, 1))
     return {"min_frequency": shares * np.asarray(model.min_frequency)}
 

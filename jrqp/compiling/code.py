@@ -77,4 +77,5 @@ def _read(key: str) -> Code:
 @cache
 def _load_lapack() -> None:
     """JAX links LAPACK when it first lowers a call to it; stored code would crash without."""
-    jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((1, 1), np.float32))
+    traced = jax.jit(jax.lax.linalg.cholesky).trace(jax.ShapeDtypeStruct((1, 1), np.float32))
+    traced.lower(lowering_platforms=("cpu",))

@@ -16,6 +16,7 @@ from jaxtyping import Array
 
 from jrqp.arrays import unrolled_sum
 from jrqp.compiling.operations import bind
+from jrqp.devices import on_cpu
 
 FEWEST_AXES = 7
 
@@ -31,7 +32,7 @@ def known_safe(holds: bool) -> AbstractContextManager:
 def may_crash() -> bool:
     """Whether what is being traced could come to such a sum."""
     affected = jax.__version_info__ < (0, 12) and not jax.enable_x64.value
-    return affected and bool(_exposed.value) and jax.default_backend() == "cpu"
+    return affected and bool(_exposed.value) and on_cpu()
 
 
 def bind_safely(equation: JaxprEqn, *given: Array) -> list[Array]:

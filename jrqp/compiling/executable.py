@@ -25,6 +25,7 @@ from jrqp.compiling.mapped import keeping_apart
 from jrqp.compiling.operations import rules_in
 from jrqp.compiling.options import compile_lowered
 from jrqp.compiling.tracing import explaining, read_afresh, remembering
+from jrqp.devices import default_device
 from jrqp.garbage import collection_paused
 from jrqp.precision import full_precision
 
@@ -149,7 +150,14 @@ class Executable:
         start, script = time.perf_counter(), None
         # A user's rules for derivatives are traced only now, and must be read as they are now.
         reading = read_afresh() if rules_in(self.flat.name) else remembering()
-        with jax.enable_x64(self.x64), full_precision(), collection_paused(), reading, explaining():
+        with (
+            jax.enable_x64(self.x64),
+            jax.default_device(self.device),
+            full_precision(),
+            collection_paused(),
+            reading,
+            explaining(),
+        ):
             apart = keeping_apart(None if optimised else _results_on(self.device))
             with apart, known_safe(True):
                 traced = self._traced(self.flat, self.shapes)
@@ -283,11 +291,3 @@ def forget_if_replaced() -> None:
         forget()
         loaded.forget_results()
         jax.clear_caches()
-
-
-def default_device() -> Any:
-    """Where JAX would run a computation."""
-    chosen = jax.default_device.value
-    if chosen is None or isinstance(chosen, str):
-        return jax.local_devices(backend=chosen)[0]
-    return chosen

@@ -14,7 +14,6 @@ from jrqp.call_stack import with_room
 from jrqp.compiling.differentiable import call_differentiably
 from jrqp.compiling.executable import (
     Executable,
-    default_device,
     executable,
     forget_if_replaced,
 )
@@ -22,6 +21,7 @@ from jrqp.compiling.flat import Flat
 from jrqp.compiling.mapped import keeping_apart
 from jrqp.compiling.operations import rules_in
 from jrqp.compiling.tracing import explaining, remembering
+from jrqp.devices import default_device
 from jrqp.garbage import collection_paused
 from jrqp.precision import full_precision
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jrqp.compiling.executable import default_device
+from jrqp.devices import default_device
 from jrqp.errors import ModelError
 from jrqp.model.model import Model, topology_of
 from jrqp.precision import float_type

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jrqp.autodiff import is_traced
+from jrqp.devices import on_cpu
 from jrqp.precision import default_tolerance, float_type
 from jrqp.sqp.functions import Point
 from jrqp.status import Status
@@ -54,7 +55,7 @@ class Options:
             method,
             qp_rows,
             max(1, min(MOST_PAIRS, max_iterations)) if method == "bfgs" else 0,
-            jax.default_backend() != "cpu",
+            not on_cpu(),
         )
 
 

@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from jrqp.design.analysing.audit import audit_of_design, lane_of
 from jrqp.design.batches.batch import optimize_batch
 from jrqp.design.wording.summary import totals
+from jrqp.devices import local_devices, on_cpu
 from jrqp.errors import ModelError, printable
 from jrqp.formats.document.source import Source
 from jrqp.formats.files import refuse_overwriting, reporting
@@ -188,9 +189,9 @@ def _block_length(model: Model, options: dict[str, Any], rows: int, cluster: Clu
     if is_discrete(model):
         return 1
     work = len(model.elements) * len(model.groups) * options.get("starts", 1)
-    longest = 2048 if jax.default_backend() == "cpu" else 65_536
+    longest = 2048 if on_cpu() else 65_536
     share = -(-rows // (cluster.processes if cluster else 1))
-    return min(share, max(8, min(longest, longest * 1200 // work)) * jax.local_device_count())
+    return min(share, max(8, min(longest, longest * 1200 // work)) * len(local_devices()))
 
 
 def _join(cluster: Cluster) -> None:

@@ -26,6 +26,7 @@ from jrqp.compiling.in_turn import in_turn
 from jrqp.compiling.kernel import rewrite
 from jrqp.compiling.kernel.loops import Index, put
 from jrqp.compiling.short_sums import LONGEST_REDUCTION, with_short_sums
+from jrqp.devices import on_cpu
 
 T = TypeVar("T")
 
@@ -74,7 +75,7 @@ def _allowed() -> bool:
     hoists = jax.config.values.get("jax_use_simplified_jaxpr_constants")
     if os.environ.get("JRQP_KERNELS") == "0" or (hoists and jax.__version_info__ < (0, 12, 1)):
         return False
-    return jax.default_backend() == "cpu" and _compiler_makes_kernels()
+    return on_cpu() and _compiler_makes_kernels()
 
 
 def _marked_call(function: Callable[..., list[Array]], inputs: Sequence[Array]) -> list[Array]:

@@ -13,7 +13,6 @@ from queue import SimpleQueue
 import jax
 import numpy as np
 
-from jrqp.compiling.executable import default_device
 from jrqp.compiling.program import Static
 from jrqp.design.batches import plans
 from jrqp.design.batches.lanes import Lanes, fitted_plan, looped, vmapped
@@ -23,6 +22,7 @@ from jrqp.design.solving.driven import Job, Lane, stacked
 from jrqp.design.solving.problem import Task
 from jrqp.design.solving.traced import Recipe
 from jrqp.design.solving.workers import in_parallel
+from jrqp.devices import local_devices
 from jrqp.errors import note
 from jrqp.mechanics.counts import seconds_to_solve
 from jrqp.model.model import with_leaves
@@ -56,7 +56,7 @@ def _switching(job: Job, lanes: Lanes, plan: Plan, tally: Tally) -> Design:
     """On the shared code of earlier batches, until specialised code has been made in the background."""
     task, recipe = dataclasses.replace(job.task, structure=job.exact), Recipe.of(job.settings)
     chunk = jax.tree.map(lambda x: jax.ShapeDtypeStruct((plan.chunk, *x.shape[1:]), x.dtype), lanes)
-    device = jax.local_devices(backend=default_device().platform)[0]
+    device = local_devices()[0]
     program = looped.like(task, chunk, job.settings.options, recipe, np.int32(0), device=device)
     program.improve()
     parts, done = list[Design](), 0
@@ -116,7 +116,7 @@ def _on_devices(
     task: Task, lanes: Lanes, options: Options, recipe: Static, plan: Plan, brief: int, tally: Tally
 ) -> Design:
     """Each chunk is given to the next idle core or device."""
-    in_turn, devices = plan.name == "loop", jax.local_devices(backend=default_device().platform)
+    in_turn, devices = plan.name == "loop", local_devices()
     workers = max(len(devices), cores()) if in_turn else len(devices)
     # All cores serve any CPU device, and each device would need its own compilation.
     devices = devices[:1] if devices[0].platform == "cpu" else devices

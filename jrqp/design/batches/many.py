@@ -20,6 +20,7 @@ from jrqp.design.solving.optimize import optimize
 from jrqp.design.solving.settings import Settings, check_optimizable, read_settings, read_warm_start
 from jrqp.design.solving.workers import in_parallel
 from jrqp.design.variables import ByName
+from jrqp.devices import local_devices
 from jrqp.errors import ModelError
 from jrqp.mechanics.counts import (
     HEAVY_SECONDS,
@@ -167,7 +168,7 @@ def _solve(
     if plan.name == "vmap" and not settings.history and _stackable(everything):
         options = settings.for_plan(plan.name).options
         plan = fitted(plan, lambda width: program_side_by_side(everything[0][1], options, width))
-        devices, starts = jax.local_devices(), range(0, len(everything), plan.chunk)
+        devices, starts = local_devices(), range(0, len(everything), plan.chunk)
 
         def solve_chunk(start: int) -> list[Any]:
             chunk = [lane for _, lane in everything[start : start + plan.chunk]]

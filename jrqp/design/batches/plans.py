@@ -5,8 +5,9 @@ from typing import Literal, NamedTuple
 
 import jax
 
-from jrqp.compiling.executable import Executable, default_device
+from jrqp.compiling.executable import Executable
 from jrqp.design.solving.settings import Settings
+from jrqp.devices import default_device, local_devices, on_cpu
 from jrqp.mechanics.counts import exact_counts
 from jrqp.model.model import Model, topology_of
 from jrqp.sqp.state import check_count
@@ -44,7 +45,7 @@ def choose_plan(
     model: Model, settings: Settings, lanes: int, name: PlanName | None, chunk: int | None
 ) -> Plan:
     """The plan for this hardware, as far as the user left it open."""
-    name = name or ("loop" if default_device().platform == "cpu" else "vmap")
+    name = name or ("loop" if on_cpu() else "vmap")
     if name not in LONGEST_CHUNK:
         raise ValueError(f"plan must be 'loop' or 'vmap', not {name!r}")
     if chunk is not None:
@@ -58,7 +59,7 @@ def choose_plan(
     if name == "loop":
         # A looped chunk skips its padding, so one size serves every batch.
         return Plan(name, min(max(1, CHUNK_BYTES[name] // guess), LONGEST_CHUNK[name]))
-    per_device = 1 << max(-(-lanes // jax.local_device_count()) - 1, 0).bit_length()
+    per_device = 1 << max(-(-lanes // len(local_devices())) - 1, 0).bit_length()
     chunk = min(_power_below(memory_budget() // guess), LONGEST_CHUNK[name], per_device)
     return Plan(name, chunk, WORST_GUESS * chunk * guess > memory_budget())
 

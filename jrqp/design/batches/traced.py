@@ -1,5 +1,6 @@
 """A batch under a JAX transformation: as one sharded program, or with derivatives attached afterwards."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from jrqp.arrays import Either
 from jrqp.compiling.mapped import keeping_apart
@@ -20,6 +21,7 @@ from jrqp.design.solving.conclusion import with_derivative_as_kernel
 from jrqp.design.solving.problem import Task
 from jrqp.design.solving.traced import SEARCH_RESULT
 from jrqp.design.variables import variables_of
+from jrqp.devices import local_devices
 from jrqp.mechanics.assembly import Assembly
 from jrqp.sqp.functions import Point
 from jrqp.sqp.state import Options
@@ -28,9 +30,30 @@ from jrqp.sqp.state import Options
 def solve_traced(task: Task, lanes: Lanes, options: Options, recipe: Static, plan: Plan) -> Design:
     """The whole batch as one program, sharded over the devices, for use under a transformation."""
     # The store holds programs for one device only.
-    run = _sharded.traced if jax.local_device_count() > 1 else _sharded
+    run = _sharded.traced if len(local_devices()) > 1 else _sharded
     return run(
         task, lanes, options, recipe, Static(fitted_plan(plan, task, lanes, options, recipe))
+    )
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Empty:
+    """An array with no entries, as no leaf: jaxlib 0.11.2 crashes if one enters a `shard_map`."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+
+def _hide_empty(tree: PyTree, batch_axes: int = 0) -> PyTree:
+    return jax.tree.map(lambda x: x if x.size else _Empty(x.shape[batch_axes:], x.dtype), tree)
+
+
+def _restore_empty(tree: PyTree, *lanes: int) -> PyTree:
+    return jax.tree.map(
+        lambda x: jnp.zeros((*lanes, *x.shape), x.dtype) if isinstance(x, _Empty) else x,
+        tree,
+        is_leaf=lambda x: isinstance(x, _Empty),
     )
 
 
@@ -40,9 +63,12 @@ def _sharded(
 ) -> Design:
     plan = planned.value
     policy = jax.checkpoint_policies.save_only_these_names(SEARCH_RESULT)
-    one = jax.checkpoint(partial(solve_lane, recipe=recipe), policy=policy, prevent_cse=False)
-    devices, count = jax.local_devices(), lanes.size
+    devices, count = local_devices(), lanes.size
     width = 1 if plan.name == "loop" else plan.chunk
+
+    @partial(jax.checkpoint, policy=policy, prevent_cse=False)
+    def one(task: Task, lane: Lanes, options: Options) -> Design:
+        return _hide_empty(solve_lane(*_restore_empty((task, lane)), options, recipe))
 
     def on_device(task: Task, options: Options, lanes: Lanes) -> Design:
         if plan.name == "loop":
@@ -67,7 +93,8 @@ def _sharded(
             out_specs=by_lane,
             check_vma=False,
         )
-    return jax.tree.map(lambda leaf: leaf[:count], run(task, options, lanes))
+        task, lanes = _hide_empty(task), _hide_empty(lanes, 1)
+    return _restore_empty(jax.tree.map(lambda leaf: leaf[:count], run(task, options, lanes)), count)
 
 
 @compiled

@@ -27,6 +27,7 @@ from jrqp.design.solving.first_guess import (
 )
 from jrqp.design.solving.problem import Task
 from jrqp.design.solving.settings import Settings
+from jrqp.devices import on_cpu
 from jrqp.mechanics.assembly import Assembly
 from jrqp.sqp.functions import Point, U
 from jrqp.sqp.loop import run
@@ -73,9 +74,12 @@ def solve(
     else:
         variables = structure.sizing + structure.shapes
         lanes = multistart.scatters(fixed.structure.numbers, variables, starts, seed)
-        lanes, on_cpu = jax.tree.map(jnp.asarray, lanes), jax.default_backend() == "cpu"
-        result = multistart.best_of(lax.map(search, lanes) if on_cpu else jax.vmap(search)(lanes))
-    found, u = jax.tree.map(lambda leaf: checkpoint_name(leaf, SEARCH_RESULT), result)
+        lanes = jax.tree.map(jnp.asarray, lanes)
+        result = multistart.best_of(lax.map(search, lanes) if on_cpu() else jax.vmap(search)(lanes))
+    # An empty array that is kept would enter the backward pass of a `shard_map`, and crash jaxlib 0.11.2.
+    found, u = jax.tree.map(
+        lambda x: checkpoint_name(x, SEARCH_RESULT) if x.size else jnp.zeros_like(x), result
+    )
     attach = with_derivative_as_kernel if fused else with_derivative.function
     return attach(found, task, u, options.tolerance)
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import jax
 
-from jrqp.compiling.executable import default_device
+from jrqp.devices import default_device
 from jrqp.threads import cores, lapack_threads
 
 T = TypeVar("T")
