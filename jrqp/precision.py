@@ -35,6 +35,11 @@ def epsilon() -> float:
     return float(jnp.finfo(float_type()).eps)
 
 
+def roundoff() -> float:
+    """The error allowed for in a short calculation. Float32 has less to spare below its tolerance."""
+    return (4 if is_coarse() else 64) * epsilon()
+
+
 def tiny() -> float:
     """A positive number small enough to guard a division, whose square does not underflow."""
     return float(jnp.finfo(float_type()).tiny) ** 0.5

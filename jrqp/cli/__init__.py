@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 import warnings
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +14,7 @@ from typer import Argument, Option
 
 from jrqp import __version__, gallery
 from jrqp.cli.overrides import Overrides
+from jrqp.cli.streams import Checked
 from jrqp.errors import ModelError, ModelWarning, printable
 from jrqp.garbage import collection_paused
 
@@ -21,7 +23,7 @@ INTERRUPTED = 130
 
 app = typer.Typer(
     help="Find the lightest structure that carries its loads.",
-    epilog="Exit status: 0 for success, 1 for no converged design, 2 for bad input.\n\n"
+    epilog="Exit status: 0 for success, 1 for no converged design, 2 for bad input or a failed write.\n\n"
     f"Gallery: {', '.join(gallery.names())}.",
     add_completion=False,
     no_args_is_help=True,
@@ -273,20 +275,21 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
 
 def main() -> None:
     """Run the command."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    with (
+        redirect_stdout(Checked(sys.stdout, "standard output")),
+        redirect_stderr(Checked(sys.stderr, "standard error")),
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("always", ModelWarning)
         warnings.showwarning = _show_warning
         try:
             app(prog_name="jrqp")
         except ModelError as error:
-            print(f"error: {printable(str(error))}", file=sys.stderr)
+            with suppress(ModelError):
+                print(f"error: {printable(str(error))}", file=sys.stderr)
             sys.exit(BAD_INPUT)
         except SystemExit as stop:
             if stop.code == INTERRUPTED and threading.active_count() > 1:
                 # Python would wait for a compilation that nobody wants any more.
-                sys.stdout.flush()
                 os._exit(INTERRUPTED)
             raise

@@ -29,7 +29,7 @@ from jrqp.elements import BUILT_IN
 from jrqp.errors import ModelError, note, printable, recorded_notes
 from jrqp.formats import io
 from jrqp.formats.document.source import Source
-from jrqp.formats.files import refuse_overwriting
+from jrqp.formats.output import refuse_overwriting
 from jrqp.model.chosen import is_discrete, open_groups
 from jrqp.model.model import Model, topology_of
 from jrqp.report import data

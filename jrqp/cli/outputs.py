@@ -9,9 +9,9 @@ import jax
 from jrqp.design.result import Design
 from jrqp.errors import ModelError
 from jrqp.formats import io
-from jrqp.formats.document.source import Source
+from jrqp.formats.document.source import Copies, Source
 from jrqp.formats.document.unbuild import with_design
-from jrqp.formats.files import refuse_overwriting, write_text
+from jrqp.formats.output import check_replaceable, refuse_overwriting, write_text
 from jrqp.report.results import Results
 
 _OF_RESULTS = (".xlsx", ".vtu")
@@ -38,15 +38,24 @@ class Outputs(NamedTuple):
             refuse_overwriting(path, source.files)
             if sum(path.resolve() == other.resolve() for other in paths) > 1:
                 raise ModelError(f"{path}: is named for two outputs")
-        for path in (path for path in self.saved if path.suffix.lower() not in _OF_RESULTS):
-            if not designed:
+        for path in self.saved:
+            if path.suffix.lower() in _OF_RESULTS:
+                check_replaceable(path)
+            elif not designed:
                 raise ModelError(f"{path}: the results of an analysis are written as .xlsx or .vtu")
-            if not _is_deck_copy(source, path):
+            elif copies := _copies_for(source, path):
+                check_replaceable(path, copies.is_copy)
+            else:
                 io.check_writable(path)
         if self.plot is not None:
-            from jrqp.report.plots import check_picture_name
+            from jrqp.report.pictures import check_picture_name
 
             check_picture_name(self.plot)
+            check_replaceable(self.plot)
+        if self.report is not None:
+            if self.report.suffix.lower() not in (".html", ".htm", ""):
+                raise ModelError(f"{self.report}: a report is a web page; name a .html file")
+            check_replaceable(self.report)
 
     def write(
         self, source: Source, design: Design | None, results: Results | None, notes: Sequence[str]
@@ -60,7 +69,8 @@ class Outputs(NamedTuple):
             elif design is not None:
                 _save_design(source, design, path)
         if results is not None and self.plot is not None:
-            from jrqp.report.plots import draw, save_picture
+            from jrqp.report.pictures import save_picture
+            from jrqp.report.plots import draw
 
             save_picture(draw(results, None), self.plot)
         if results is not None and self.report is not None:
@@ -71,14 +81,14 @@ class Outputs(NamedTuple):
             )
 
 
-def _is_deck_copy(source: Source, path: Path) -> bool:
-    return source.write_sizes is not None and path.suffix.lower() in io.NASTRAN_SUFFIXES
+def _copies_for(source: Source, path: Path) -> Copies | None:
+    return source.copies if path.suffix.lower() in io.NASTRAN_SUFFIXES else None
 
 
 def _save_design(source: Source, design: Design, path: Path) -> None:
-    if source.write_sizes is not None and _is_deck_copy(source, path):
+    if copies := _copies_for(source, path):
         sizes = dict(zip(source.document["groups"], design.sizes.tolist(), strict=True))
-        source.write_sizes(
+        copies.write(
             sizes | {name: jax.tree.map(float, own) for name, own in design.sections.items()}, path
         )
     else:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import tempfile
 import zlib
 from contextlib import suppress
@@ -13,6 +14,7 @@ from jrqp.errors import note
 
 DEFAULT_MEGABYTES = 500
 _PREFIX = "program-"
+_OWN = re.compile(_PREFIX + r"[0-9a-f]{64}(\.\w+\.part)?")
 
 
 def capacity() -> float:
@@ -72,7 +74,7 @@ def write(key: str, data: bytes) -> None:
         return
     packed = zlib.compress(data, 1)
     with suppress(OSError):
-        handle, scratch = tempfile.mkstemp(prefix=_PREFIX, suffix=".part", dir=path)
+        handle, scratch = tempfile.mkstemp(prefix=f"{_PREFIX}{key}.", suffix=".part", dir=path)
         try:
             with open(handle, "wb") as stream:
                 stream.write(_checksum(key, packed) + packed)
@@ -89,7 +91,8 @@ def _checksum(key: str, packed: bytes) -> bytes:
 def _prune(path: Path) -> None:
     """Remove the programs unused for longest, until the rest fit."""
     files = []
-    for file in path.glob(_PREFIX + "*"):
+    # The folder may hold a user's files too.
+    for file in (file for file in path.iterdir() if _OWN.fullmatch(file.name)):
         with suppress(OSError):
             status = file.stat()
             files.append((status.st_mtime, status.st_size, file))

@@ -16,7 +16,8 @@ from jrqp.formats.document.section_choices import read_table_files
 from jrqp.formats.document.source import Source
 from jrqp.formats.document.unbuild import to_document
 from jrqp.formats.files import reporting
-from jrqp.formats.json_file import read_json, write_json
+from jrqp.formats.json_file import is_as_written, read_json, write_json
+from jrqp.formats.output import check_replaceable, is_marked
 from jrqp.keys.lookup import Document
 from jrqp.mechanics.codes import read_codes
 from jrqp.mechanics.kinds import read_kinds
@@ -95,8 +96,14 @@ def read(given: str | os.PathLike[str] | Mapping[str, Any]) -> Source:
 
 
 def check_writable(path: Path) -> None:
-    """Refuse a name that says no format."""
-    if path.suffix.lower() not in (".json", ".xlsx", ""):
+    """Refuse a name that says no format, or that is taken by anything but jrqp's own output."""
+    if not (suffix := path.suffix.lower()):
+        from jrqp.formats.sheets.folder import own_sheets
+
+        own_sheets(path)
+    elif suffix in (".json", ".xlsx"):
+        check_replaceable(path, is_as_written if suffix == ".json" else is_marked)
+    else:
         raise ModelError(
             f"{path}: a model is written as .json, as .xlsx, or as a folder with no suffix"
         )

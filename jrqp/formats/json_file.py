@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from jrqp.errors import ModelError, PlacedError
-from jrqp.formats.files import read_text, write_text
+from jrqp.formats.files import check_readable, read_text
+from jrqp.formats.output import write_text
+from jrqp.keys.declared import FORMAT
 from jrqp.keys.lookup import Document
 
 DEEPEST_NESTING = 32
@@ -62,11 +64,25 @@ def _refuse_repeat(value: Any, path: tuple[str | int, ...]) -> None:
 
 def write_json(document: Document, path: Path) -> None:
     """Write a document with one node, group or element on a line."""
+    write_text(path, _laid_out(document), is_as_written)
+
+
+def is_as_written(path: Path) -> bool:
+    """Whether a file is a model, byte for byte as `write_json` lays it out. JSON has no place for a mark."""
+    try:
+        check_readable(path)
+        found = json.loads(data := path.read_bytes())
+        return found["format"] == FORMAT and _laid_out(found).encode() == data
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return False
+
+
+def _laid_out(document: Document) -> str:
     levels = {"units": 0, "load_cases": 3}
     lines = (
         f'  "{key}": {_spread(value, levels.get(key, 1), 1)}' for key, value in document.items()
     )
-    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def _spread(value: Any, levels: int, indent: int) -> str:

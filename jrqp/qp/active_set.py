@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.arrays import take
 from jrqp.narrowing import loop
-from jrqp.precision import epsilon, tiny
+from jrqp.precision import epsilon, roundoff, tiny
 from jrqp.qp.basis import FREE, Basis, add, drop, factor_basis, pack
 from jrqp.status import Status
 
@@ -147,7 +147,7 @@ def solve_active_set(
         entering = lax.argmax(excess, 0, jnp.int32)
         # Held constraints should be met exactly, so their drift measures the rounding.
         drift = jnp.where(basis.held, 2 * jnp.abs(take(excess, basis.slots)), 0)
-        rounding = noise + jnp.max(drift + 64 * epsilon() * jnp.abs(outcome.x))
+        rounding = noise + jnp.max(drift + roundoff() * jnp.abs(outcome.x))
         return _Search(outcome, entering, excess[entering], jnp.zeros(()), rounding, tolerated)
 
     def is_violated(search: _Search) -> Bool[Array, ""]:

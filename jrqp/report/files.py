@@ -12,7 +12,7 @@ from jrqp.design.wording.table import Share
 from jrqp.errors import ModelError, printable
 from jrqp.formats.checks.schema import validate
 from jrqp.formats.document.unbuild import to_document, with_design
-from jrqp.formats.files import write_text
+from jrqp.formats.output import write_text
 from jrqp.formats.sheets.spreadsheet import RESULTS, write_spreadsheet
 from jrqp.keys.lookup import Document
 from jrqp.model.model import Model

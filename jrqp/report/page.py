@@ -2,7 +2,6 @@
 
 import base64
 import html
-import io
 import json
 from collections.abc import Sequence
 from datetime import date
@@ -11,9 +10,11 @@ from importlib.resources import files
 from jrqp import __version__
 from jrqp.design.wording.table import Table
 from jrqp.errors import printable
+from jrqp.formats.output import MARK
 from jrqp.report import listings as tables
 from jrqp.report import steel_tables
 from jrqp.report.inputs import input_tables
+from jrqp.report.pictures import picture
 from jrqp.report.plots import draw
 from jrqp.report.results import Results
 from jrqp.report.scene import scene
@@ -77,14 +78,9 @@ def _table(table: Table, folded: bool = False) -> str:
 
 
 def _picture(results: Results) -> str:
-    kind, picture = (
-        "svg" if len(results.model.elements) <= MOST_VECTOR_ELEMENTS else "png",
-        io.BytesIO(),
-    )
-    draw(results, None).savefig(
-        picture, format=kind, dpi=180, metadata={"Date": None} if kind == "svg" else None
-    )
-    source = f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(picture.getvalue()).decode()}"
+    kind = "svg" if len(results.model.elements) <= MOST_VECTOR_ELEMENTS else "png"
+    encoded = base64.b64encode(picture(draw(results, None), kind)).decode()
+    source = f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{encoded}"
     return (
         f'<img alt="The structure, its loads, its deflection and the convergence" src="{source}">'
     )
@@ -130,6 +126,7 @@ def page(results: Results, notes: Sequence[str] = (), file: str = "") -> str:
         [
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            f'<meta name="generator" content="{MARK}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{title}</title><style>{_own('page.css')}</style></head><body><h1>{title}</h1>",
             _signatures(file),

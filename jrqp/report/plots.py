@@ -1,11 +1,9 @@
 """`plot`: a structure, its deflected shape, and the convergence, as one figure."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -14,9 +12,9 @@ from jrqp.design.analysing.result import Analysis
 from jrqp.design.result import Design
 from jrqp.design.wording.summary import minimized_name
 from jrqp.errors import ModelError, printable, suggest
-from jrqp.formats.files import written_whole
 from jrqp.model.model import Model, topology_of
 from jrqp.report.drawing import FAINT, INK, LOAD, View, shown_axes
+from jrqp.report.pictures import with_fonts
 from jrqp.report.results import Results
 from jrqp.report.steel_tables import assumed_nodes
 
@@ -36,7 +34,7 @@ def plot(model: Model, design: Design | None = None, *, case: str | None = None)
         design: One design of it.
         case: The load case or combination whose loads and deflection are shown. By default, that which governs.
     """
-    return draw(Results.of(model, design), case)
+    return with_fonts(draw(Results.of(model, design), case))
 
 
 def draw(results: Results, case: str | None) -> Figure:
@@ -150,15 +148,3 @@ def _draw_convergence(row: Any, history: Any, label: str) -> None:
         axes.set_xlabel("step")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.spines[["top", "right"]].set_visible(False)
-
-
-def check_picture_name(path: Path) -> None:
-    """Refuse a file whose suffix names no picture format."""
-    if path.suffix.lower()[1:] not in {*FigureCanvasBase.get_supported_filetypes()} - {"pgf"}:
-        raise ModelError(f"{path}: name a picture, such as a .png, .svg or .pdf file")
-
-
-def save_picture(figure: Figure, path: Path) -> None:
-    """Write a figure whole or not at all."""
-    with written_whole(path) as scratch:
-        figure.savefig(scratch, dpi=180)

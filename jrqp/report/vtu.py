@@ -1,13 +1,14 @@
 """Results as a VTU file, which ParaView opens."""
 
+import html
 from pathlib import Path
 from typing import Any
 
 import meshio
 import numpy as np
 
-from jrqp.errors import ModelError
-from jrqp.formats.files import written_whole
+from jrqp.errors import ModelError, printable
+from jrqp.formats.output import MARK, written_whole
 from jrqp.mechanics.diagrams import SHELL_FORCE_NAMES
 from jrqp.model.model import topology_of
 from jrqp.model.supports import in_space
@@ -16,11 +17,9 @@ from jrqp.report.results import Results
 _CELLS = {1: "vertex", 2: "line", 3: "triangle", 4: "quad"}
 
 
-def _field(what: str, case: str) -> str:
-    """Its name goes into XML as it is."""
-    return f"{what} " + "".join(
-        c if c.isascii() and c.isprintable() and c not in "<>&\"'" else "_" for c in case
-    )
+def _escaped(name: str) -> str:
+    """meshio puts a name into the XML as it is, in the locale's encoding."""
+    return html.escape(printable(name)).encode("ascii", "xmlcharrefreplace").decode()
 
 
 def write_vtu(results: Results, path: Path) -> None:
@@ -40,7 +39,7 @@ def write_vtu(results: Results, path: Path) -> None:
     for name, own in (("thickness", surfaces), ("area", ~surfaces)):
         by_element |= {name: np.where(own, sizes, np.nan)} if own.any() else {}
     by_node = {}
-    names = [_field("", case) for case in model.combinations]
+    names = [f" {_escaped(case)}" for case in model.combinations]
     for place, name in enumerate(names):
         name += f" ({place})" * (names.count(name) > 1)
         moves = analysis.displacements[place]
@@ -61,3 +60,5 @@ def write_vtu(results: Results, path: Path) -> None:
     )
     with written_whole(path) as scratch:
         mesh.write(scratch, file_format="vtu")
+        with scratch.open("a", encoding="ascii") as file:
+            file.write(f"<!-- {MARK} -->\n")

@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jrqp.autodiff import with_implicit_derivative
-from jrqp.precision import default_tolerance
+from jrqp.precision import epsilon
 from jrqp.qp.sensitivity import HeldBounds, held_system_solver
 from jrqp.sqp.functions import A, Point
 from jrqp.sqp.newton import exact_curvature
@@ -20,6 +20,10 @@ from jrqp.sqp.problem import NLP, Posed
 from jrqp.sqp.reduction import evaluate, reduce, reduce_hessian
 from jrqp.sqp.scaling import variable_scale
 from jrqp.sqp.state import Multipliers, Scalar
+
+# A limit with no multiplier is held if it is this near, or as near as rounding can tell. Float32's tolerance is too
+# wide for that: a near copy of an active limit would take half of its multiplier.
+TIE = 1e-7
 
 
 class Root(NamedTuple):
@@ -33,7 +37,7 @@ def attach_derivative(posed: Posed, root: Root, magnitudes: A, tol: Scalar) -> R
     """`root`, made differentiable in `posed`."""
 
     def conditions(root: Root, given: tuple[Posed, A, Scalar]) -> tuple[Callable, Callable]:
-        nlp, near = given[0].nlp(), jnp.minimum(given[2], default_tolerance())
+        nlp, near = given[0].nlp(), jnp.minimum(given[2], max(TIE, 16 * epsilon()))
         scale = variable_scale(nlp, root.x, given[1])
         residual, solve = _held_conditions(nlp, root, scale, near)
         return lambda root, given: residual(root, given[0].nlp()), solve

@@ -152,8 +152,16 @@ def _assess(nlp: NLP, state: State) -> _Assessment:
     proposal = propose(nlp, reduction, hessian, gradient, units, pi, state.kkt, memory, options)
     pull = nlp.limits.sparse_gradient(x, proposal.eta, proposal.working_set)
     step, mu = substitute_back(reduction, curvature, proposal.change, pull)
+    correction = gradient - reduction.reduced_gradient
     verdict = convergence.judge(
-        nlp, reduction, proposal, pull, units, memory.restoring, options.tolerance
+        nlp,
+        reduction,
+        proposal,
+        pull,
+        correction,
+        units,
+        memory.restoring,
+        options.tolerance,
     )
 
     levels = reduction.levels

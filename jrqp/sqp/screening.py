@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.narrowing import loop
-from jrqp.precision import epsilon
+from jrqp.precision import roundoff
 from jrqp.qp.active_set import Outcome
 from jrqp.qp.basis import FREE, Basis
 from jrqp.status import Status
@@ -90,7 +90,7 @@ def solve_screened(
     The basis stays, so each round raises the optimal value and the last gives the answer of
     the whole QP. `solve` also returns the length of each row; that of a row left out is given as 1.
     """
-    noise = 1e3 * epsilon() * jnp.max(jnp.abs(jnp.where(jnp.isfinite(excess), excess, 0)))
+    noise = 16 * roundoff() * jnp.max(jnp.abs(jnp.where(jnp.isfinite(excess), excess, 0)))
 
     def one_round(carry: tuple) -> tuple:
         last, _, excess, _, rounds = carry

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jrqp.arrays import split
-from jrqp.precision import epsilon
+from jrqp.precision import is_coarse, roundoff
 from jrqp.qp.active_set import Constraints, Outcome, Quadratic, solve_active_set, starting_basis
 from jrqp.qp.basis import FREE, Basis
 from jrqp.sqp import screening
@@ -59,6 +59,19 @@ def relaxation(reduction: Reduction, restoring: Bool[Array, ""]) -> Float[Array,
     return jnp.where(restoring, reduction.violation, jnp.maximum(-reduction.room, 0))
 
 
+def has_inside(nlp: NLP, limits: int) -> Bool[Array, "limits"]:
+    """The rows that are no equalities."""
+    return jnp.arange(limits) < limits - 2 * nlp.equalities
+
+
+def margins(lengths: Float[Array, "rows"], inside: Bool[Array, "rows"], tol: Scalar) -> Array:
+    """How far inside each row a step aims in float32, where its rounding could break the row by over `tol`.
+
+    That happens to the stress of a vanishing bar.
+    """
+    return jnp.where(inside, jnp.maximum(4 * roundoff() * lengths - tol / 2, 0), 0)
+
+
 def propose(
     nlp: NLP,
     reduction: Reduction,
@@ -77,10 +90,17 @@ def propose(
     lower, upper = step_bounds(nlp, x, units.a)
     lower, upper = jnp.append(lower, 0), jnp.append(upper, 1)
 
+    def with_margins(constraints: Constraints, chosen: Int[Array, "rows"] | slice) -> Constraints:
+        if not is_coarse():
+            return constraints
+        aim = margins(constraints.lengths, has_inside(nlp, m)[chosen], options.tolerance)
+        return constraints._replace(sides=constraints.sides - aim)
+
     def screen(chosen: Int[Array, "rows"]) -> Constraints:
         scaled = nlp.limits.reduced_rows(x, Z, chosen) * units.a[None, :]
         rows = jnp.hstack([scaled, give[chosen, None]])
-        return Constraints.make(rows, True, (room + give)[chosen], lower, upper)
+        constraints = Constraints.make(rows, True, (room + give)[chosen], lower, upper)
+        return with_margins(constraints, chosen)
 
     def factor(
         constraints: Constraints, guess: Int[Array, "a+1"]
@@ -100,11 +120,12 @@ def propose(
         )
         return cost, starting_basis(cost, constraints, guess), convex
 
-    noise = 64 * epsilon()
+    noise = roundoff()
     rows = screening.capacity(m, n, options.qp_rows, options.narrowing)
     if rows == m:
         columns = jnp.vstack([nlp.limits.reduced(x, Z).T * units.a[:, None], give[None, :]])
         constraints = Constraints.make(columns, False, room + give, lower, upper)
+        constraints = with_margins(constraints, slice(None))
         cost, basis, convex = factor(constraints, memory.working_set)
         outcome = solve_active_set(cost, constraints, basis, noise, options.narrowing)
         lengths = constraints.lengths

@@ -20,7 +20,8 @@ from typing import Any
 import numpy as np
 
 from jrqp.errors import ModelError
-from jrqp.formats.files import reporting, written_whole
+from jrqp.formats.files import reporting
+from jrqp.formats.output import refuse_read_only, written_whole
 from jrqp.formats.sheets.cells import CsvFile, decimal_mark, is_blank, read_number
 
 FORMAT = "jrqp-sweep/1"
@@ -46,6 +47,7 @@ class Results:
         self._run = 1 + max((run for run, _ in self._parts()), default=0)
         self.done = np.zeros(length, bool)
         for file in self._files():
+            refuse_read_only(file)
             for row, _ in self._lines(file):
                 self.done[row - 1] = True
 
@@ -58,7 +60,7 @@ class Results:
             else self.path.with_name(f"{self.path.name}.part{self._run}-{process or 0}")
         )
         if alone and file.exists() and self._was_saved_again(file):
-            with written_whole(file) as scratch, scratch.open("wb") as stream:
+            with written_whole(file, self._is_own) as scratch, scratch.open("wb") as stream:
                 stream.write(self._header)
                 stream.writelines(line for _, line in self._lines(file))
         with reporting(file), file.open("a+b") as stream:
@@ -72,7 +74,7 @@ class Results:
         """Merge the parts, if they now hold every row, and count the rows by status."""
         parts = [file for _, file in self._parts()]
         if parts:
-            with written_whole(self.path) as scratch, scratch.open("wb") as stream:
+            with written_whole(self.path, self._is_own) as scratch, scratch.open("wb") as stream:
                 stream.write(self._header)
                 merged = groupby(
                     heapq.merge(*map(self._lines, self._files())), key=lambda entry: entry[0]
@@ -87,6 +89,10 @@ class Results:
             for file in parts:
                 file.unlink()
         return Counter(line.split(b",", 2)[1].decode() for _, line in self._lines(self.path))
+
+    def _is_own(self, file: Path) -> bool:
+        """Each of these has been read through, and anything else in it refused."""
+        return file in self._files()
 
     def _parts(self) -> list[tuple[int, Path]]:
         files = sorted(self.path.parent.glob(f"{glob.escape(self.path.name)}.part*"))

@@ -20,8 +20,9 @@ from jrqp.design.wording.summary import totals
 from jrqp.devices import local_devices, on_cpu
 from jrqp.errors import ModelError, printable
 from jrqp.formats.document.source import Source
-from jrqp.formats.files import refuse_overwriting, reporting
+from jrqp.formats.files import reporting
 from jrqp.formats.io import make_model
+from jrqp.formats.output import check_replaceable, refuse_overwriting
 from jrqp.formats.sheets.cells import write_name
 from jrqp.keys.lookup import Document
 from jrqp.keys.prices import TOTALS
@@ -217,6 +218,7 @@ def _exclusive(out: Path, leads: bool) -> Iterator[None]:
         yield
         return
     path = out.with_name(f"{out.name}.lock")
+    check_replaceable(path)
     with reporting(path):
         lock = FileLock(path)
         try:

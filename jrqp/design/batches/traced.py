@@ -68,7 +68,7 @@ def _sharded(
 
     @partial(jax.checkpoint, policy=policy, prevent_cse=False)
     def one(task: Task, lane: Lanes, options: Options) -> Design:
-        return _hide_empty(solve_lane(*_restore_empty((task, lane)), options, recipe))
+        return _hide_empty(solve_lane(_restore_empty(task), _restore_empty(lane), options, recipe))
 
     def on_device(task: Task, options: Options, lanes: Lanes) -> Design:
         if plan.name == "loop":

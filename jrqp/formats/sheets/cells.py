@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jrqp.errors import ModelError
-from jrqp.formats.files import detect_encoding, reporting
+from jrqp.formats.files import encoding_of, reporting
 
 _DELIMITERS = (";", "\t", ",", "|")
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
@@ -57,7 +57,7 @@ class CsvFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         with reporting(path):
-            self.encoding = detect_encoding(path)
+            self.encoding = encoding_of(path.read_bytes(), path)
             with path.open(encoding=self.encoding, newline="") as stream:
                 head = [
                     line

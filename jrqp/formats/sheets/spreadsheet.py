@@ -1,13 +1,14 @@
 """A model as a workbook, or as a folder with a CSV file for each sheet."""
 
-import csv
 from difflib import get_close_matches
 from pathlib import Path
 
 from jrqp.errors import ModelError, list_names, note
 from jrqp.formats.document.source import Source
-from jrqp.formats.files import check_readable, reporting, written_whole
+from jrqp.formats.files import check_readable, reporting
+from jrqp.formats.output import written_whole
 from jrqp.formats.sheets.cells import CsvFile, Row, header_key, is_blank
+from jrqp.formats.sheets.folder import write_folder
 from jrqp.formats.sheets.headers import Grid
 from jrqp.formats.sheets.layout import BY_NAME, FIRST_SHEETS
 from jrqp.formats.sheets.reading import from_grids
@@ -117,31 +118,15 @@ def _read_folder(source: Source) -> list[tuple[str, Grid | None]]:
 def write_spreadsheet(
     document: Document, path: Path, results: dict[str, list] | None = None
 ) -> None:
-    """Write a workbook, or a folder if `path` has no suffix. A folder is replaced only if it holds just sheets."""
+    """Write a workbook, or a folder if `path` has no suffix."""
     grids = to_grids(document)
     # Elsewhere units are only labels, but a table of sections and a code depend on them.
     if any("code" in x or "table" in x.get("section", {}) for x in document["groups"].values()):
         grids = with_units(grids, document.get("units", {}))
     grids |= results or {}
-    with written_whole(path) as scratch:
-        if path.suffix:
-            from jrqp.formats.sheets.workbook import write_workbook
+    if not path.suffix:
+        return write_folder(grids, path)
+    from jrqp.formats.sheets.workbook import write_workbook
 
-            return write_workbook(grids, scratch)
-        scratch.mkdir()
-        for name, rows in grids.items():
-            # The byte-order mark makes Excel read the file as UTF-8.
-            encoding = (
-                "utf-8" if all(str(cell).isascii() for row in rows for cell in row) else "utf-8-sig"
-            )
-            with (scratch / f"{name}.csv").open("w", encoding=encoding, newline="") as stream:
-                csv.writer(stream).writerows(rows)
-        if path.is_dir():
-            for file in path.iterdir():
-                if not (
-                    file.is_file() and file.suffix == ".csv" and header_key(file.stem) in BY_NAME
-                ):
-                    raise ModelError(
-                        f"{path}: holds {file.name!r}, which is no sheet of a model; choose a new folder"
-                    )
-            path.resolve().rename(scratch.with_name(f"{scratch.name}.old"))
+    with written_whole(path) as scratch:
+        write_workbook(grids, scratch)

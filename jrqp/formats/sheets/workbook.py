@@ -18,6 +18,7 @@ from openpyxl.utils.cell import range_boundaries
 
 from jrqp.errors import ModelError, note
 from jrqp.formats.files import LARGEST_FILE, check_readable
+from jrqp.formats.output import MARK
 from jrqp.formats.sheets.cells import Row, Uncalculated, is_blank
 
 MOST_ROWS = 1_048_576
@@ -144,6 +145,9 @@ def write_workbook(grids: Mapping[str, list[list[Any]]], path: Path) -> None:
         for row in rows:
             sheet.append([None if value is None else _cell(sheet, value) for value in row])
     book.save(path)
+    # A program that saves the workbook again drops the archive's comment, and so makes it the user's.
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.comment = MARK.encode()
 
 
 def _cell(sheet: Any, value: Any) -> Any:
