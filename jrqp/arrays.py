@@ -28,6 +28,13 @@ def namespace(*trees: PyTree) -> Any:
     return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
 
 
+def constant(values: Any) -> np.ndarray:
+    """An array that cannot be changed in place. Stored code would not notice such a change."""
+    array = np.array(values)
+    array.setflags(write=False)
+    return array
+
+
 def to_floats(value: Any) -> Any:
     """`value` in the working precision: as NumPy's array, unless it is traced."""
     traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))

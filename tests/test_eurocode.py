@@ -21,7 +21,7 @@ from jrqp.sections.profiles import PROPERTIES, european, matching, properties_of
 from tests.helpers import SAMPLES, assert_same_model, command, load_quietly
 from tests.test_buildings import on_a_calculator, rows_of
 
-USUAL = Context(1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.4, 0.75, 1.0, 1.0, 1.0)
+USUAL = Context(1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.4, 0.75, 1.0, 1.0, 1.0, 0.0)
 
 
 def section_of(name):
@@ -31,6 +31,7 @@ def section_of(name):
 
 def member(name, fy, **context):
     """In N and mm."""
+    context = {"nominal_Fy": float(fy), "kc": context.get("C1", 1.0) ** -0.5} | context
     return Member(section_of(name), Material(210e3, float(fy)), USUAL._replace(**context))
 
 

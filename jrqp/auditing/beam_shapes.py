@@ -12,11 +12,13 @@ from jaxtyping import Float
 from numpy.polynomial import legendre
 from numpy.polynomial import polynomial as power
 
+from jrqp.arrays import constant
+
 # With these, a beam that is clamped at both ends buckles within 0.1% of Euler's load.
 BUBBLES, SHEARS = 6, 5
-STATIONS = np.linspace(0, 1, 41)
+STATIONS = constant(np.linspace(0, 1, 41))
 # Simpson's.
-WEIGHTS = np.array([1, *[4, 2] * 19, 4, 1]) / 120
+WEIGHTS = constant(np.array([1, *[4, 2] * 19, 4, 1]) / 120)
 
 Table = Float[np.ndarray, "stations shapes"]
 Products = Float[np.ndarray, "shapes shapes"]

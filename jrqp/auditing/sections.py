@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jrqp.arrays import constant
 from jrqp.auditing.subject import Subject
 from jrqp.compiling.program import compiled
 from jrqp.elements import Element
@@ -29,7 +30,7 @@ from jrqp.sections.thin import Forces, Thin, rigidity_of
 
 # The groups are padded to a multiple of this, so that models share the program.
 GROUPS_AT_ONCE = 64
-_CORNERS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
+_CORNERS = constant([(1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
 class MemberSections(NamedTuple):

@@ -3,13 +3,14 @@
 import numpy as np
 from jaxtyping import Float
 
+from jrqp.arrays import constant
 from jrqp.auditing.parts import Loaded, Matrices, Part, Stretching, times
 from jrqp.auditing.subject import Subject
 from jrqp.elements.shell.facet import Facet, bulges, shapes_at_points
 from jrqp.model.contents import Block
 
 # The most half waves that are tried along each side of an element.
-WAVES = np.arange(1, 9)
+WAVES = constant(np.arange(1, 9))
 
 
 class Shells(Part):

@@ -19,11 +19,11 @@ GRADES = {
 
 
 def at_thickness(
-    material: Material, section: Section, steps: Float[Array, "2 steps"], literal: bool
+    material: Material, section: Section, steps: Float[Array, "3 steps"], literal: bool
 ) -> Material:
     """The material with the yield stress of the section's thickest plate.
 
-    The `steps` are thicknesses, and the share of Fy that is lost beyond each.
+    The `steps` are thicknesses, the share of Fy that is lost beyond each, and the grade's figure in MPa.
     """
     ratios = jnp.maximum(section.tw, section.tf) / steps[0]
     kept = (ratios <= 1 + 1e-6) if literal else share_within(ratios, section)

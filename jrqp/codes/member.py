@@ -88,6 +88,7 @@ class Context(NamedTuple):
         Cm_lateral: The equivalent uniform moment factor of EN 1993's table B.3, over its unbraced length.
         Cm_strong: That between its braces about the strong axis.
         Cm_weak: And of the other moment, between those about the weak axis.
+        kc: The correction factor of its table 6.6, over its unbraced length.
         gamma_M0: This and the next five are the keys of `national`.
         gamma_M1: The partial factor for buckling.
         eta: The factor on a web's shear area.
@@ -96,12 +97,14 @@ class Context(NamedTuple):
         modified: 1 if the factor f applies to them, and else 0.
         MPa: One megapascal in the model's units; zero if it names none.
         mm: Likewise, one millimetre.
+        nominal_Fy: The yield stress that its steel is named by, whatever its thickness.
     """
 
     C1: Number
     Cm_lateral: Number
     Cm_strong: Number
     Cm_weak: Number
+    kc: Number
     gamma_M0: Number
     gamma_M1: Number
     eta: Number
@@ -110,10 +113,11 @@ class Context(NamedTuple):
     modified: Number
     MPa: Number
     mm: Number
+    nominal_Fy: Number
 
 
-# Those of its fields that are leaves of a model, with the values that they have by default.
-NATIONAL = {"gamma_M0": 1.0, "gamma_M1": 1.0, "eta": 1.0, "lambda_LT0": 0.4, "beta": 0.75}
+# Those of its fields that are leaves of a model, with their defaults. That of eta follows the steel.
+NATIONAL = {"gamma_M0": 1.0, "gamma_M1": 1.0, "eta": 0.0, "lambda_LT0": 0.4, "beta": 0.75}
 
 
 @dataclass(frozen=True)

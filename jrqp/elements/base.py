@@ -32,7 +32,7 @@ _PRIVATE = (
     "_stations",  # for a `Context`: where those of each diagram lie along it
     "_senses",  # and the sign of its moment at each, or zero where that is off it
     "_national",  # the fields of a `Context` that do not follow from moments
-    "_grade",  # thicknesses, and the share of its yield stress that is lost beyond each
+    "_grade",  # the `steps` of `codes.grades.at_thickness`
     "_normals",  # a beam's local y and z
     "_released",  # (plane or twist, end)
     "_flags",  # by name, 1 where it has a trait that some element of its block has

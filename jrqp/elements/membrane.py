@@ -3,6 +3,7 @@
 Its size is its thickness.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import jax
@@ -17,8 +18,8 @@ from jrqp.precision import tiny
 _GAUSS = 3**-0.5
 # For each node count: the sampling points, whose last is the centre, and their weights.
 RULES = {
-    3: ([(1 / 6, 1 / 6), (2 / 3, 1 / 6), (1 / 6, 2 / 3), (1 / 3, 1 / 3)], [1 / 6] * 3 + [0]),
-    4: ([(r, s) for r in (-_GAUSS, _GAUSS) for s in (-_GAUSS, _GAUSS)] + [(0, 0)], [1.0] * 4 + [0]),
+    3: (((1 / 6, 1 / 6), (2 / 3, 1 / 6), (1 / 6, 2 / 3), (1 / 3, 1 / 3)), (1 / 6,) * 3 + (0,)),
+    4: ((*product((-_GAUSS, _GAUSS), repeat=2), (0, 0)), (1.0,) * 4 + (0,)),
 }
 
 

@@ -38,7 +38,11 @@ def check_readable(path: Path, largest: float = LARGEST_FILE) -> None:
 def encoding_of(data: bytes, path: Path, *, quiet: bool = False) -> str:
     """The encoding of the bytes of `path`. One that is not Unicode's gets a note."""
     encoding = chardet.detect(
-        data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False
+        data,
+        max_bytes=len(data) + 1,
+        include_encodings=_ENCODINGS,
+        compat_names=False,
+        prefer_superset=True,
     )["encoding"]
     if encoding is None:
         raise ModelError(f"{path}: is not a text file")

@@ -12,13 +12,14 @@ from jrqp.elements import BUILT_IN, ElementType
 from jrqp.errors import ModelError, suggest
 from jrqp.formats.checks.schema import validate
 from jrqp.formats.document.build import build_model
-from jrqp.formats.document.section_choices import read_table_files
+from jrqp.formats.document.section_choices import read_table_files, rejoin_wishes
 from jrqp.formats.document.source import Source
 from jrqp.formats.document.unbuild import to_document
 from jrqp.formats.files import reporting
 from jrqp.formats.json_file import is_as_written, read_json, write_json
 from jrqp.formats.output import check_replaceable, is_marked
 from jrqp.keys.lookup import Document
+from jrqp.keys.values import spelling_among
 from jrqp.mechanics.codes import read_codes
 from jrqp.mechanics.kinds import read_kinds
 from jrqp.mechanics.sections import read_shapes
@@ -81,6 +82,9 @@ def make_model(
     known = CODES | {name: Code(function) for name, function in (codes or {}).items()}
     own = {name: Shape(function) for name, function in (shapes or {}).items()}
     with source.locating():
+        for group in (x for x in source.document["groups"].values() if "code" in x):
+            group["code"] = spelling_among(known, group["code"])
+        rejoin_wishes(source.document)
         return build_model(source.document, {**BUILT_IN, **(elements or {})}, SHAPES | own, known)
 
 

@@ -25,7 +25,8 @@ KEYS = (
     Key("national", None, "Choices that the Eurocodes leave to each country."),
     Key("national.gamma_M0", v.POSITIVE, "The partial factor for cross-sections; by default 1.", leaf="gamma_M0"),
     Key("national.gamma_M1", v.POSITIVE, "That for buckling; by default 1.", leaf="gamma_M1"),
-    Key("national.eta", v.POSITIVE, "η, on the shear area of a web; by default 1.", leaf="eta"),
+    Key("national.eta", v.POSITIVE, "η, on the shear area of a web; by default 1.2, and 1 above S460.",
+        leaf="eta"),
     Key("national.lambda_LT0", v.POSITIVE, "The plateau of the curves of 6.3.2.3; by default 0.4.", leaf="lambda_LT0"),
     Key("national.beta", v.POSITIVE, "Their β; by default 0.75.", leaf="beta"),
     Key("national.modified", v.FLAG, "Whether the factor f applies to them; by default it does.", absent=True),
@@ -34,5 +35,6 @@ KEYS = (
             f"For `combine`: {about}; by default {value}.")
         for (name, value), about in zip(COMBINING.items(), _ABOUT, strict=True)
     ),
+    Key("national.kc", v.one_of("table", "C1"), "The kc in that factor f: by table 6.6, or 1/√C1.", absent="table"),
 )
 # fmt: on

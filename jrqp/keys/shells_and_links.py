@@ -24,7 +24,7 @@ KEYS = (
     Key("groups.{group}.shell.shear_factor", v.NOT_NEGATIVE, "Its thickness in shear over t: 5/6, or 0 for rigid.",
         leaf="shear_factor", absent=5 / 6, element="shear_factor"),
     Key("groups.{group}.shell.faces", v.numbers("bottom top"), "Where the two stresses are, over t.",
-        leaf="faces", absent=[-0.5, 0.5], element="faces"),
+        leaf="faces", absent=(-0.5, 0.5), element="faces"),
     Key("elements.{element}.offset", v.NUMBER, "For a shell: from its nodes to its middle, along its normal.",
         unit="length", leaf="offset", absent=0, element="offset", sheet=("shell_offsets",),
         headers=("offset",)),

@@ -1,10 +1,12 @@
 """What a key may hold: its type and range for the schema, and its cells for a sheet."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from numbers import Integral, Real
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
-from pydantic import BeforeValidator, Field, StrictBool
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
 
 T = TypeVar("T")
 Cell = Literal["number", "name", "word", "names", "words", "flag"]
@@ -76,6 +78,46 @@ def _for_both_axes(value: Any) -> Any:
     return listed * 2 if len(listed) == 1 else listed
 
 
+# Other names for a word, in capitals and with no marks. Another edition of a code is not one.
+_ALSO = {
+    "EN1993": r"(BS|DIN|NF|NEN)?EN1993(11)?(2005)?|EC3|EUROCODE3",
+    "EN1990": r"(BS|DIN|NF|NEN)?EN1990(2002)?|EC0|EUROCODE0",
+    "AISC360": r"(ANSI)?AISC360(16)?(LRFD)?",
+    "ASCE7": r"ASCE(SEI)?7(16)?",
+}
+# Toughness and delivery, such as J2+N. No such steel is weaker than its plain grade.
+_QUALITY = r"([JK][R0-6]|G[1-4]|AR|L1|[NMQLWHCP])*"
+
+
+def spelling_among(known: Collection[str], typed: Any) -> Any:
+    """The word that is meant, whatever its case, spaces and marks; or else what was typed."""
+    if not isinstance(typed, str) or typed in known:
+        return typed
+    plain = re.sub(r"[\s_:/+\-–]", "", typed.upper())
+    for word in known:
+        own = re.escape(re.sub(r"[\s_:/+\-–]", "", word.upper()))
+        pattern = _ALSO.get(word) or own + _QUALITY * bool(re.fullmatch(r"S\d{3}", word))
+        # A sign before a direction is no mark.
+        if re.fullmatch(pattern, plain) and typed.strip()[0] not in "+-–":
+            return word
+    return typed
+
+
+def without_length(value: Any) -> Any:
+    """360 for "L/360", and likewise for H, span or 1."""
+    pattern = r"\s*(l|h|span|height|1)\s*[/:]\s*(?=\d)"
+    found = re.match(pattern, value, re.IGNORECASE) if isinstance(value, str) else None
+    return value[found.end() :] if found else value
+
+
+def _right_way_up(ratio: float) -> float:
+    if ratio < 1:
+        raise ValueError(
+            f"is the length over the limit, so write {1 / ratio:.4g} or L/{1 / ratio:.4g}"
+        )
+    return ratio
+
+
 def _number(kind: type = float, **limits: Any) -> Any:
     return Annotated[kind, Field(**limits), BeforeValidator(_not_boolean)]
 
@@ -96,6 +138,11 @@ def by_name(item: Any, least: int | None = None, name: Any = Id) -> Any:
 NUMBER = Value(_number(allow_inf_nan=False), "number")
 POSITIVE = Value(_number(allow_inf_nan=False, gt=0), "> 0", in_range=lambda x: x > 0)
 NOT_NEGATIVE = Value(_number(allow_inf_nan=False, ge=0), "≥ 0", in_range=lambda x: x >= 0)
+RATIO = Value(
+    Annotated[POSITIVE.annotation, BeforeValidator(without_length), AfterValidator(_right_way_up)],
+    '≥ 1, or as `"L/360"`',
+    in_range=lambda x: x >= 1,
+)
 POISSON = Value(_number(gt=-1, le=0.5), "> -1, ≤ 0.5", in_range=lambda x: (x > -1) & (x <= 0.5))
 COUNT = Value(_number(int, ge=1), "1, 2, ...")
 SIZES = Value(some(POSITIVE.annotation), "list, > 0", width="longest")
@@ -135,7 +182,8 @@ LABELS = Value(dict[str, str], "names", "name")
 
 def one_of(*choices: Any) -> Value:
     """One of some words."""
-    return Value(Literal[choices], ", ".join(f"`{choice}`" for choice in choices), "word")
+    annotation = Annotated[Literal[choices], BeforeValidator(partial(spelling_among, choices))]  # type: ignore[valid-type]
+    return Value(annotation, ", ".join(f"`{choice}`" for choice in choices), "word")
 
 
 def several_of(*choices: str, least: int = 1) -> Value:

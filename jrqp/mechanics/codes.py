@@ -28,7 +28,7 @@ class Steel(NamedTuple):
     """A member's material, and what a code's arguments need besides its section and its forces."""
 
     material: Material
-    grade: Float[Array, "2 steps"] | None
+    grade: Float[Array, "3 steps"] | None
     national: Float[Array, "fields"] | None
 
     def of(self, section: Section, literal: bool = True) -> Material:

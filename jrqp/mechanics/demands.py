@@ -32,7 +32,7 @@ class Demands(NamedTuple):
 
     Attributes:
         forces: Mz is by flange and then by peak, and My by peak. Cb is by flange. If a code takes a
-            `Context`, each Cb is a row, which goes on with the first four fields of that.
+            `Context`, each Cb is a row, which goes on with the first five fields of that.
         quarters: (flange, 3): the size of Mz at those quarter points of the flange's length that lie on it.
         diagrams: For a `Context`: the moments at those stations of its member's diagrams that lie on it.
     """
@@ -49,7 +49,14 @@ def steel_of(element: Element) -> Steel:
     """
     modulus = element.modulus / (1 if element._reduction is None else element._reduction)
     strength = _given(element.yield_stress, modulus / 500)
-    return Steel(Material(modulus, strength), element._grade, element._national)
+    if element._national is None:
+        return Steel(Material(modulus, strength), element._grade, None)
+    gamma_M0, gamma_M1, eta, *others, MPa, mm, _ = element._national
+    nominal = strength if element._grade is None else _given(element._grade[2, 0] * MPa, strength)
+    # As EN 1993-1-5 recommends in 5.1(2).
+    eta = _given(eta, jnp.where(nominal <= 460.5 * MPa, 1.2, 1))
+    context = jnp.stack([gamma_M0, gamma_M1, eta, *others, MPa, mm, nominal])
+    return Steel(Material(modulus, strength), element._grade, context)
 
 
 def _between_braces(element: Element) -> tuple[Scalar, ...]:
@@ -125,7 +132,7 @@ def bar_demands(size: Scalar, u: Nodal, element: Element) -> Demands:
         )
     pulled, pushed = jnp.maximum(axial, 0), jnp.maximum(-axial, 0)
     strong, weak = moments[0][None, None], moments[1][None]
-    uniform = jnp.ones(1 if element._national is None else (1, 5))
+    uniform = jnp.ones(1 if element._national is None else (1, 6))
     return Demands(
         Forces(pulled, pushed, strong, weak, zero, zero, zero, uniform), jnp.zeros((1, 3))
     )
@@ -172,13 +179,12 @@ def _diagrams(beam: Bent, flanges: int) -> Float[Array, "2+flanges stations"]:
 
 def _shape_factors(
     element: Element, diagrams: Float[Array, "2+flanges stations"]
-) -> Float[Array, "flanges 4"]:
-    free = element._flags.get("free", jnp.zeros(len(WAYS)))[np.array(DIAGRAMS[: len(diagrams)])] > 0
+) -> Float[Array, "flanges 5"]:
+    free = element._flags.get("free", jnp.zeros(len(WAYS)))[DIAGRAMS[: len(diagrams)]] > 0
     given = [None, element.unbraced, *_flange_lengths(element, len(diagrams) - 2)]
     known = jnp.stack([0 if length is None else length for length in given]) == 0
-    return shape_factors(
-        diagrams, free, jnp.zeros(2, bool) if element.k is None else element.k > 1, known
-    )
+    sways = jnp.zeros(2, bool) if element.k is None else element.k > 1
+    return shape_factors(diagrams, free, sways, known, element._national[-1] > 0)
 
 
 def _gradient_factors(
@@ -198,7 +204,7 @@ def _gradient_factors(
     factor = jnp.where(uniform, 1, 12.5 * most / jnp.where(uniform, 1, mean))
     if element._national is None:
         return factor
-    others = jnp.ones((len(most), 4)) if diagrams is None else _shape_factors(element, diagrams)
+    others = jnp.ones((len(most), 5)) if diagrams is None else _shape_factors(element, diagrams)
     return jnp.hstack([factor[:, None], others])
 
 
@@ -223,7 +229,7 @@ def joined(demands: Demands, elements: Element, segments: Int[Array, "elements w
     stretches, diagrams = segments[:, STRETCH], demands.diagrams
     if diagrams is not None:
         places = (
-            segments[:, np.array(DIAGRAMS[: diagrams.shape[1]])],
+            segments[:, DIAGRAMS[: diagrams.shape[1]]],
             np.arange(diagrams.shape[1])[None],
         )
         diagrams = jnp.zeros_like(diagrams).at[places].add(diagrams)[places]

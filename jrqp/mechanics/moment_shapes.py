@@ -7,16 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jrqp.arrays import maximum
+from jrqp.arrays import constant, maximum
 from jrqp.model.bracing.result import BOTTOM, STRONG, TOP, WEAK, Bracing
 from jrqp.precision import float_type, tiny
 
 Diagram = Float[Array, "stations"]
 
 # The stations of a diagram are evenly spaced. These many take in the middle, the thirds and the quarters.
-STATIONS = np.linspace(0, 1, 13)
+STATIONS = constant(np.linspace(0, 1, 13))
 # The ways that have diagrams. That for the weak axis is of the other moment.
-DIAGRAMS = [STRONG, WEAK, TOP, BOTTOM]
+DIAGRAMS = constant([STRONG, WEAK, TOP, BOTTOM])
 MOST_C1, SWEEPS = 2.7, 5
 # Cm where a member sways, by the note to table B.3.
 SWAYING = 0.9
@@ -72,11 +72,32 @@ def critical_factor(diagram: Diagram, free: Bool[Array, ""], one_flange: bool) -
     return jnp.where(free, jnp.minimum(factor, 1), between_forks)
 
 
+def _off_chord(shape: Diagram) -> Diagram:
+    return shape - shape[0] - (shape[-1] - shape[0]) * STATIONS.astype(float_type())
+
+
+def table_6_6(diagram: Diagram, least: Float[Array, ""]) -> Float[Array, ""]:
+    """kc of EN 1993-1-1: the table's own for each of its diagrams, and interpolated between them.
+
+    Under loads across the member it is at `least` 1/√C1, which gives three of the table's rows.
+    """
+    shape = _scaled(diagram)[0]
+    apart, ends = jnp.abs(_off_chord(shape)), shape[0] * shape[-1]
+    psi = ends / jnp.maximum(jnp.maximum(shape[0] ** 2, shape[-1] ** 2), 1e-6)
+    bulge = maximum(apart)
+    # A parabola fills two thirds of the box around it, and the triangle under a point load half.
+    fill = jnp.sum(apart) * STATIONS[1].item() / jnp.maximum(bulge, 1e-6)
+    of_even_load = 0.90 + 0.01 * jnp.clip(3 - 2 * bulge, 0, 1)
+    loaded = 0.77 + (of_even_load - 0.77) * jnp.clip((fill - 0.5) / 0.16, 0, 1)
+    linear = 1 / (1.33 - 0.33 * psi)
+    return linear + jnp.minimum(bulge, 1) * (jnp.maximum(loaded, least) - linear)
+
+
 def table_b3(diagram: Diagram) -> Float[Array, ""]:
     """Cm of EN 1993-1-1, as for an even load. Ms is that of the station furthest from the chord, moved to midspan."""
     shape = _scaled(diagram)[0]
     first, last = shape[0], shape[-1]
-    apart = shape - first - (last - first) * STATIONS.astype(float_type())
+    apart = _off_chord(shape)
     above, below = maximum(apart), maximum(-apart)
     span = (first + last) / 2 + jnp.where(above >= below, above, -below)
     is_first = jnp.abs(first) >= jnp.abs(last)
@@ -94,12 +115,17 @@ def shape_factors(
     free: Bool[Array, "2+flanges"],
     sways: Bool[Array, "2"],
     known: Bool[Array, "2+flanges"],
-) -> Float[Array, "flanges 4"]:
-    """C1 and the three Cm of a `Context`, for each flange. They are 1 where the braces are not `known`."""
+    kc_from_c1: Bool[Array, ""],
+) -> Float[Array, "flanges 5"]:
+    """C1, the three Cm and kc of a `Context`, for each flange. They are 1 where the braces are not `known`."""
     flanges = len(diagrams) - 2
     moments = jax.vmap(table_b3)(diagrams)
     moments = jnp.where(free | jnp.pad(sways, (0, flanges)), jnp.maximum(moments, SWAYING), moments)
     moments = jnp.where(known, moments, 1)
     critical = jax.vmap(partial(critical_factor, one_flange=flanges == 2))(diagrams[2:], free[2:])
     axes = jnp.broadcast_to(moments[None, :2], (flanges, 2))
-    return jnp.hstack([jnp.where(known[2:], critical, 1)[:, None], moments[2:, None], axes])
+    critical = jnp.where(known[2:], critical, 1)
+    of_c1 = jax.lax.rsqrt(jnp.maximum(critical, 1))
+    tabled = jnp.where(known[2:] & ~free[2:], jax.vmap(table_6_6)(diagrams[2:], of_c1), 1)
+    kc = jnp.where(kc_from_c1, of_c1, tabled)
+    return jnp.hstack([critical[:, None], moments[2:, None], axes, kc[:, None]])

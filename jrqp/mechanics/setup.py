@@ -40,7 +40,8 @@ class Setup(NamedTuple):
     leans: tuple[Lean | None, ...]  # for each state, with notional loads
     up: tuple[int, int] | None  # there: the axis that points up or down, and its sign
     sway: float | None  # with those of EN 1993: a metre in the model's units
-    context: tuple[float, ...] | None  # if a code takes one, its fields that are no leaves
+    # If a code takes a `Context`: `modified`, MPa, mm, and whether kc is 1/√C1.
+    context: tuple[float, ...] | None
     stressed: tuple[bool, ...]  # for each block, whether some group of it has no code
     keep_start: bool
     resizes: bool  # whether optimality criteria improve the start
@@ -106,7 +107,11 @@ def setup_of(topology: Topology, counts: Counts) -> Setup:
         sway=1e3 * _known(topology.scales[1])
         if topology.leans and not topology.is_direct
         else None,
-        context=(float(topology.setting("national.modified")), *map(_known, topology.scales))
+        context=(
+            float(topology.setting("national.modified")),
+            *map(_known, topology.scales),
+            float(topology.setting("national.kc") == "C1"),
+        )
         if topology.takes_context
         else None,
         stressed=tuple(

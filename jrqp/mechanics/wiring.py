@@ -251,10 +251,11 @@ def _stations(topology: Topology, block: Block, count: int) -> np.ndarray | None
 def _grades(topology: Topology, count: int) -> np.ndarray | None:
     if not (topology.codes and any(topology.grades)):
         return None
-    steps = np.zeros((count, 2, len(THICKNESSES)))
+    steps = np.zeros((count, 3, len(THICKNESSES)))
     steps[:, 0] = np.array(THICKNESSES) * topology.scales[1]
     for group, grade in enumerate(topology.grades):
         steps[group, 1] = -np.diff(GRADES[grade]) / GRADES[grade][0] if grade else 0
+        steps[group, 2] = GRADES[grade][0] if grade else 0
     return steps.astype(np.float32)
 
 

@@ -49,6 +49,17 @@ def link_leverage(
     if axes == 3 and matrices.size:
         both = pulls[:, :, None] * arms[:, None]
         matrices = matrices + (both + both.mT) / 2
+    # An arm turns about an axis only if it is tied in both directions across that. A floor's does not tilt.
+    tied: Any = links.carried[:, :axes]
+    turns = (
+        tied.all(axis=1, keepdims=True) if axes == 2 else xp.roll(tied, 1, 1) & xp.roll(tied, 2, 1)
+    )
+    if axes == 3 and matrices.size:
+        between = frames[leaders].mT @ frames[followers]
+        onto = (between * turns[:, None]) @ between.mT
+        matrices = onto @ matrices @ onto
+    elif matrices.size:
+        matrices = matrices * turns[:, :, None]
     matrices = xp.pad(matrices, ((0, 0), (axes, 0), (axes, 0)))
     found: Either = _added(xp.zeros((len(forces), *matrices.shape[1:])), leaders, matrices)
     return found

@@ -210,7 +210,11 @@ def numbers_in_range(model: Model) -> Bool[Array, ""]:
         key = BY_LEAF[name]
         if key.value is not None and key.value.in_range is not None:
             right = key.value.in_range(leaf)
-            passed.append(right if key.absent is None else right | (leaf == key.absent))
+            passed.append(
+                right
+                if key.absent is None
+                else right | (leaf == np.asarray(key.absent, leaf.dtype))
+            )
     return namespace(passed).concatenate([part.ravel() for part in passed]).all()
 
 

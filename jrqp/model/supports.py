@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jrqp.arrays import Either, namespace
+from jrqp.arrays import Either, constant, namespace
 
-IN_PLANE = np.array([0, 1, 5])
+IN_PLANE = constant([0, 1, 5])
 # The place of each entry among xx, yy, zz, xy, xz and yz.
-INERTIA_TENSOR = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+INERTIA_TENSOR = constant([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 
 
 def in_space(vectors: Float[Either, "n axes"]) -> Float[Either, "n 3"]:

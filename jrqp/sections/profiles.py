@@ -72,8 +72,27 @@ class Profiles(NamedTuple):
         return self.values[:, PROPERTIES.index(name)]
 
 
+# Applied in turn to a name in capitals, with no spaces.
+_SPELLINGS = (
+    (r"(?<=\d)[×*](?=\d)", "X"),
+    (r"(?<=\d),(?=\d)", "."),
+    (r"\.0+(?!\d)", ""),
+    (r"^([A-Z]+)-([A-Z]?)-?(?=\d|$)", r"\1\2"),
+    (r"^([\d.X]+?)X?(UK?[BC]|[SRC]HS)X?([\d.]*)$", r"\2\1X\3"),
+    (r"(?<=\d)X$", ""),
+    (r"^UK(?=[BC](\d|$))", "U"),
+    (r"^HE(\d+)-?([ABM])$", r"HE\2\1"),
+    (r"^SHS(\d+)X(\d\d?(\.\d+)?)$", r"SHS\1X\1X\2"),
+)
+
+
+@lru_cache(maxsize=2**14)
 def _plain(name: str) -> str:
-    return "".join(name.split()).upper().replace("×", "X").removesuffix(".0")
+    """One spelling for HEA200 and HE 200 A, for UB305x165x40 and 305 × 165 UB 40, and so on."""
+    name = "".join(name.split()).upper()
+    for pattern, replacement in _SPELLINGS:
+        name = re.sub(pattern, replacement, name)
+    return name
 
 
 def series_of(name: str) -> str:
@@ -151,9 +170,19 @@ def _aliases(names: tuple[str, ...], families: tuple[float, ...]) -> list[tuple[
     ]
 
 
+def _words_of(profiles: Profiles) -> list[tuple[str, ...]]:
+    return _aliases(profiles.names, tuple(profiles.column("family").tolist()))
+
+
+def is_known(profiles: Profiles, wish: str) -> bool:
+    """Whether a word chooses any section."""
+    plain = _plain(wish)
+    return any(plain in words for words in _words_of(profiles))
+
+
 def matching(profiles: Profiles, wish: str) -> list[int]:
     """The sections of a type (W), of a series (W14), of a shape (tube), of a name, or all."""
-    names, plain = _aliases(profiles.names, tuple(profiles.column("family").tolist())), _plain(wish)
+    names, plain = _words_of(profiles), _plain(wish)
     if not (found := [place for place, known in enumerate(names) if plain in known]):
         known = dict.fromkeys(name for each in names for name in each)
         raise ValueError(

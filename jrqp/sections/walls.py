@@ -157,7 +157,7 @@ OUTLINES: dict[str, Callable[..., Outline]] = {
     "nastran z": _z,
     "nastran hat": _hat,
 }
-WARPING = {"I", *(f"nastran {name}" for name in ["i", "i1", "h", "chan", "chan1", "chan2", "z"])}
+WARPING = ("I", *(f"nastran {name}" for name in ["i", "i1", "h", "chan", "chan1", "chan2", "z"]))
 # What gives the walls of a section from a table or a user's shape, and the most that it then has.
 OF_FAMILY, WALLS_OF_FAMILIES = ("family", "h", "b", "tw", "tf"), 5
 

@@ -26,7 +26,7 @@ class Strut(NamedTuple):
 def table_6_2(member: Member) -> tuple[Number, Number]:
     """The imperfection factors about y and z. A hollow section not known to be hot-finished is cold-formed."""
     section, context = member.section, member.context
-    is_s460, is_hot = member.material.Fy >= 459.5 * context.MPa, section.rolled == HOT_FINISHED
+    is_s460, is_hot = context.nominal_Fy >= 459.5 * context.MPa, section.rolled == HOT_FINISHED
 
     def curves(usual: tuple[float, float], in_s460: tuple[float, float]) -> Number:
         return jnp.where(is_s460, jnp.array(in_s460), jnp.array(usual))
@@ -108,15 +108,16 @@ def table_6_5(member: Member) -> Number:
 
 
 def clause_6_3_2_3(member: Member, slenderness: Number) -> tuple[Number, Number]:
-    """χLT, and that over f with kc = 1/√C1. Neither is held to 1 yet."""
+    """χLT, and that over f. Neither is held to 1 yet."""
     context, square = member.context, slenderness**2
     phi = 0.5 * (1 + table_6_5(member) * (slenderness - context.lambda_LT0) + context.beta * square)
     phi = step("ΦLT", phi, "6.3.2.3")
     share = 1 / (phi + jnp.sqrt(jnp.maximum(phi**2 - context.beta * square, 1e-6)))
     share = step("χLT", member.least(share, 1 / square), "(6.57)")
-    kc = step("kc", 1 / jnp.sqrt(jnp.maximum(context.C1, 1)), "6.3.2.3(2)")
     f = step(
-        "f", 1 - 0.5 * (1 - kc) * jnp.maximum(1 - 2 * (slenderness - 0.8) ** 2, 0), "6.3.2.3(2)"
+        "f",
+        1 - 0.5 * (1 - context.kc) * jnp.maximum(1 - 2 * (slenderness - 0.8) ** 2, 0),
+        "6.3.2.3(2)",
     )
     return share, member.least(jnp.where(context.modified > 0, share / f, share), 1 / square)
 

@@ -24,7 +24,10 @@ from jrqp.sections.thin import Forces, wagner
 
 # The shapes of the rate of twist, besides an even one.
 TWISTS = 6
-RATES = [Legendre.basis(k, domain=[0, 1]) * (2 * k + 1) ** 0.5 for k in range(1, TWISTS + 1)]
+
+
+def _polynomials() -> list[Legendre]:
+    return [Legendre.basis(k, domain=[0, 1]) * (2 * k + 1) ** 0.5 for k in range(1, TWISTS + 1)]
 
 
 def end_count(element: Element) -> int:
@@ -38,7 +41,7 @@ def shape_count(element: Element) -> int:
 
 
 class _Rates(NamedTuple):
-    """Rates of twist in terms of `RATES`, for ends that are tied: none, the first, the second, both."""
+    """Rates of twist in terms of `_polynomials`, for ends that are tied: none, the first, the second, both."""
 
     own: Float[np.ndarray, "4 shapes rates"]  # no rate at a tied end, and no work on each other
     curved: Float[np.ndarray, "4 shapes"]  # the integral of the square of the slope of each
@@ -49,8 +52,10 @@ class _Rates(NamedTuple):
 
 @cache
 def _rates(dtype: np.dtype) -> _Rates:
-    slopes = np.array([[(a.deriv() * b.deriv()).integ(lbnd=0)(1) for a in RATES] for b in RATES])
-    at_ends, found = np.array([[rate(end) for rate in RATES] for end in (0, 1)]), []
+    slopes = np.array(
+        [[(a.deriv() * b.deriv()).integ(lbnd=0)(1) for a in _polynomials()] for b in _polynomials()]
+    )
+    at_ends, found = np.array([[rate(end) for rate in _polynomials()] for end in (0, 1)]), []
     for tied in ((0, 0), (1, 0), (0, 1), (1, 1)):
         held = at_ends * np.array(tied)[:, None]
         free, ends = null_space(held), np.linalg.pinv(held).T
@@ -81,7 +86,7 @@ class _Twist:
         self.give = reciprocal(self.uniform + self.warping * self.tables.curved)
 
     def rates(self, amounts: Float[Array, "twists"]) -> Float[Array, "twists"]:
-        """The rate of twist less its mean, times the length, in terms of `RATES`."""
+        """The rate of twist less its mean, times the length, in terms of `_polynomials`."""
         own = amounts * jnp.sqrt(self.give)
         if self.excess is None:
             return own @ self.tables.own
@@ -138,7 +143,9 @@ def moment_leverage(
         free = jnp.stack([released[2, 0] & ~released[2, 1], released[2, 1]])
         ends = jnp.where(free, ends[::-1] + amounts[-1] * jnp.sqrt(reciprocal(twist.uniform)), ends)
     rates = twist.rates(amounts[:TWISTS])
-    table = np.array([[(r(places), r.integ(lbnd=0)(places))[k] for r in RATES] for k in (0, 1)])
+    table = np.array(
+        [[(r(places), r.integ(lbnd=0)(places))[k] for r in _polynomials()] for k in (0, 1)]
+    )
     rate, angle = rates @ table.astype(float_type())
     rate, angle = rate + (ends[1] - ends[0]), angle + ends[0] * (1 - places) + ends[1] * places
 

@@ -1,12 +1,14 @@
-"""Numbers that are absurd for steel, which mostly means that they are in another unit than the model's."""
+"""Numbers that are plainly slips: of sign, or of unit where they are absurd for steel."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from jrqp.codes import CODES
-from jrqp.errors import note
+from jrqp.errors import PlacedError, note
 from jrqp.formats.sheets import units
+from jrqp.formats.shorthand.levels import upward_of
+from jrqp.keys.lookup import Document
 from jrqp.model.mesh_checks import Points
 from jrqp.model.model import Model, topology_of
 
@@ -23,6 +25,43 @@ LONGEST_MEMBER = 0.2, 150  # m
 GRAVITY = 0.2, 5  # g
 # E/Fy needs no units.
 YIELD_STRAINS = 150, 1500
+# The kinds of load that are weights.
+WEIGHTS = ("dead", "live", "roof", "snow")
+# No analysis of small rotations holds at a deflection of more than its length over this.
+LOOSEST_RATIO = 10
+
+
+def check_slips(document: Document) -> None:
+    """Refuse weights that lift: any on an area, or a whole case of them. Note a limit that limits nothing."""
+    axis, sign = upward_of(document)
+    cause = (
+        f"upward, against gravity, since up is {'+' if sign > 0 else '-'}{'xyz'[axis]}. Mend the sign; "
+        "or for a true uplift, give the case the kind wind"
+    )
+    for name, case in document.get("load_cases", {}).items():
+        if (kind := case.get("kind")) not in WEIGHTS:
+            continue
+        pressures = [entry["pressure"] for entry in case.get("area_loads", ())]
+        for place, pressure in enumerate(pressures):
+            if sign * sum(pressure[axis : axis + 1]) > 0:
+                path = ("load_cases", name, "area_loads", place)
+                raise PlacedError(path, f"this {kind} load points {cause}")
+        loads = [
+            *case.get("forces", {}).values(),
+            *case.get("line_loads", {}).values(),
+            *(entry["force"] for entry in case.get("point_loads", ())),
+            *(entry["load"] for entry in case.get("partial_loads", ())),
+        ]
+        lifts = [sign * sum(load[axis : axis + 1]) for load in (*loads, *pressures)]
+        if max(lifts, default=0) > 0 and min(lifts) >= 0:
+            raise PlacedError(("load_cases", name), f"all of its {kind} loads point {cause}")
+    for limit in ("drift", "deflection"):
+        for place, entry in enumerate(document.get("limits", {}).get(limit, ())):
+            if entry["ratio"] < LOOSEST_RATIO:
+                note(
+                    f"limits.{limit}[{place}].ratio: allows {1 / entry['ratio']:.0%} of the length; "
+                    f"for {entry['ratio']:g}%, write {100 / entry['ratio']:.4g}"
+                )
 
 
 def _outside(

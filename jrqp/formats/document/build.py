@@ -11,7 +11,7 @@ import numpy as np
 from jrqp.codes.member import Code
 from jrqp.elements import ElementType
 from jrqp.formats.checks.codes import check_codes, check_splices
-from jrqp.formats.checks.plausible import note_absurd_numbers
+from jrqp.formats.checks.plausible import check_slips, note_absurd_numbers
 from jrqp.formats.checks.prices import check_prices
 from jrqp.formats.checks.references import check_references
 from jrqp.formats.document.section_choices import expanded, read_choices
@@ -50,6 +50,7 @@ def build_model(
     codes: Mapping[str, Code],
 ) -> Model:
     """Check a document as a structure, and turn it into arrays."""
+    check_slips(document)
     document, spread = spelt_out(document)
     document = Settled(document)
     check_references(document, kinds, shapes)

@@ -1,5 +1,6 @@
 """Tables of sections in a document: the choices that they give each group, and their CSV files."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -11,7 +12,13 @@ from jrqp.formats.document.source import Source
 from jrqp.keys.key import Path
 from jrqp.keys.lookup import Document
 from jrqp.sections import profiles as tables
+from jrqp.sections.consistency import check_row
 from jrqp.sections.profiles import BUILT_IN_TABLES, METRES, PROPERTIES, TABLE, TABLE_NAME, Profiles
+
+# As in "RHS 200 x 100 x 6,3".
+MOST_WORDS = 7
+# The depth of any section that can be bought, in metres.
+SHALLOWEST, DEEPEST = 1e-4, 10
 
 
 @contextmanager
@@ -33,6 +40,29 @@ def read_table_files(source: Source) -> None:
             from jrqp.formats.sheets.spreadsheet import read_sections
 
             document.setdefault("tables", {})[name] = {"sections": read_sections(source, name)}
+
+
+def rejoin_wishes(document: Document) -> None:
+    """Put together, in place, the names under `choose` that a sheet has parted at a space or a decimal comma."""
+    for name, group in document["groups"].items():
+        section = group.get("section", {})
+        if "table" not in section or len(rest := section.get("choose", [])) < 2:
+            continue
+        table = _table(document, section["table"], ("groups", name, "section", "table"))
+        if all(tables.is_known(table, word) for word in rest):
+            continue
+        section["choose"] = []
+        while rest:
+            longest_first = (
+                (count, wish)
+                for count in range(min(len(rest), MOST_WORDS), 1, -1)
+                for spaced in [" ".join(rest[:count])]
+                for wish in (spaced, re.sub(r"(?<=\d) (?=\d)", ".", spaced))
+                if tables.is_known(table, wish)
+            )
+            count, wish = next(longest_first, (1, rest[0]))
+            section["choose"].append(wish)
+            rest = rest[count:]
 
 
 def read_choices(document: Document) -> dict[str, Profiles]:
@@ -82,6 +112,8 @@ def _table(document: Document, name: str, path: Path) -> Profiles:
                     raise ValueError(f"{row['name']!r} is listed twice")
                 seen.add(row["name"].upper())
                 values.append(tables.properties_of(row))
+                check_row(row)
+                _check_depth(document, row, own[name].get("length"))
         table, unit = (
             Profiles(tuple(row["name"] for row in rows), np.array(values)),
             own[name].get("length"),
@@ -96,6 +128,17 @@ def _table(document: Document, name: str, path: Path) -> Profiles:
     if (wanted := document.get("units", {}).get("length", "").strip().lower()) not in METRES:
         raise PlacedError(path, f"needs units.length, one of {', '.join(METRES)}")
     return tables.converted(table, unit, wanted)
+
+
+def _check_depth(document: Document, row: Document, unit: str | None) -> None:
+    """Figures with no unit are in the model's, which is seldom that of a table."""
+    depth = max(row.get(key, 0) for key in ("h", "b", "d")) or row["A"] ** 0.5
+    unit = unit or document.get("units", {}).get("length", "").strip().lower()
+    least = SHALLOWEST * (30 if row.get("shape") in ("I", "box") else 1)
+    if unit in METRES and not least <= depth * METRES[unit] <= DEEPEST:
+        raise ValueError(
+            f"would be {depth:g} {unit} across; give each column its unit, or the table its `length`"
+        )
 
 
 def expanded(document: Document, choices: Mapping[str, Profiles]) -> Document:

@@ -54,10 +54,10 @@ def header_key(cell: Any) -> str:
 class CsvFile:
     """A CSV file in any common encoding and with any common delimiter, read as a stream."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, quiet: bool = False) -> None:
         self.path = path
         with reporting(path):
-            self.encoding = encoding_of(path.read_bytes(), path)
+            self.encoding = encoding_of(path.read_bytes(), path, quiet=quiet)
             with path.open(encoding=self.encoding, newline="") as stream:
                 head = [
                     line

@@ -10,6 +10,8 @@ import numpy as np
 from jrqp.errors import ModelError, list_names, note
 from jrqp.formats.sheets import units
 from jrqp.formats.sheets.headers import Table
+from jrqp.formats.sheets.layout import Column
+from jrqp.keys import prices
 
 _SI = {"length": "m", "force": "N", "weight": "kg", "temperature": "K"}
 _IN_TITLE = re.compile(r"(?:\bin\s+|[(\[])([^\s()\[\],;]+)")
@@ -28,17 +30,22 @@ def read_factors(tables: Sequence[Table], labels: Mapping[str, str]) -> list[dic
     """The factors that bring each table's columns to the model's units. A unit in doubt gets a warning."""
     factors: list[dict[str, Fraction]] = []
     unsettled, bare = list[_Unsettled](), False
+    totals = dict(labels)
     for table in tables:
         factors.append({})
         for column in table.columns:
             if column.kind != "number" or not any(column.header in r for _, r in table.records):
                 continue
             text = table.units.get(column.header) or _from_titles(table, column.unit, labels)
+            scale = Fraction(1)
+            if text and column.key in prices.KEYS and column.unit:
+                scale, text = _read_rate(table.place, column, text, totals)
+            factors[-1][column.header] = scale
             given, heading = units.parse(text), f"{column.header} ({text})"
             if not text or (given == [units.Unit()] and column.unit):
                 bare |= bool(column.unit)
             elif (factor := units.conversion(given, column.unit, labels)) is not None:
-                factors[-1][column.header] = factor
+                factors[-1][column.header] = scale * factor
             elif any(labels.get(base) == text for base in column.unit.split(" or ")):
                 continue
             elif (size := units.conversion(given, column.unit, _SI)) is not None:
@@ -53,6 +60,10 @@ def read_factors(tables: Sequence[Table], labels: Mapping[str, str]) -> list[dic
                 unsettled.append(_Unsettled(table.place, heading, powers, float(size)))
             else:
                 wanted = f"a unit of {column.unit}" if column.unit else "a plain number"
+                if given or column.key in prices.KEYS:
+                    raise ModelError(
+                        f"{table.place}: the column {column.header!r} takes {wanted}, and {text!r} is none"
+                    )
                 note(
                     f"{table.place}: {text!r} is not known as {wanted}, so the column "
                     f"{column.header!r} is read as it stands, in the model's units"
@@ -60,6 +71,26 @@ def read_factors(tables: Sequence[Table], labels: Mapping[str, str]) -> list[dic
     if unsettled:
         _check_unsettled(unsettled, labels, bare)
     return factors
+
+
+def _read_rate(
+    place: str, column: Column, text: str, totals: dict[str, str]
+) -> tuple[Fraction, str]:
+    """The factor for a rate's money or carbon, and the rest of its unit. The first that is named holds for all."""
+    counted, rest = units.split_rate(text)
+    total = "carbon" if column.header == "carbon" else "cost"
+    if counted in ("", "1"):
+        return Fraction(1), rest
+    wanted = totals[total] = totals.get(total) or counted
+    # A rate of carbon may name only the mass, as in kg/t.
+    given, own = (units.amount(x) or units.amount(f"{x}CO2e") for x in (counted, wanted))
+    if given and own and given[1] == own[1]:
+        return given[0] / own[0], rest
+    if counted.lower() != wanted.lower():
+        raise ModelError(
+            f"{place}: the column {column.header!r} is in {counted}, but the model's {total} is in {wanted}"
+        )
+    return Fraction(1), rest
 
 
 def _from_titles(table: Table, expression: str, labels: Mapping[str, str]) -> str:

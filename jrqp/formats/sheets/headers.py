@@ -57,7 +57,7 @@ def read_table(sheet: Sheet, grid: Grid) -> Table:
         return Table(sheet, grid, grid.label, [], {}, [], [])
     known = sheet.headers()
     scores = [
-        len({_identify(cell, known)[0] for cell in row.cells} - {None})
+        len({identify(cell, known)[0] for cell in row.cells} - {None})
         for row in grid.rows[:HEADER_WITHIN]
     ]
     top = scores.index(max(scores))
@@ -91,7 +91,7 @@ def _expected(sheet: Sheet) -> list[str]:
     return [*sheet.keys, *shown]
 
 
-def _identify(cell: Any, known: dict[str, str]) -> tuple[str | None, str]:
+def identify(cell: Any, known: dict[str, str]) -> tuple[str | None, str]:
     """The header that a cell means, if any, and the unit after it."""
     text = "" if cell is None else str(cell).strip()
     if (key := header_key(text)) in known:
@@ -107,7 +107,7 @@ def _read_header(sheet: Sheet, row: Row, place: str) -> tuple[list[str | None], 
     """The header of each column, which is "" for the user's own; and their units."""
     known, headers, typed, own = sheet.headers(), list[str | None](), dict[str, str](), []
     for column, cell in enumerate(row.cells):
-        (header, unit), key = _identify(cell, known), header_key(cell)
+        (header, unit), key = identify(cell, known), header_key(cell)
         if column in row.copied and headers and headers[-1] and header == headers[-1]:
             header, key = None, ""
         if header is not None and header in headers:

@@ -18,7 +18,7 @@ from jrqp.formats.sheets.space import settle_space
 from jrqp.keys.declared import FORMAT
 from jrqp.keys.key import Key
 from jrqp.keys.lookup import AXES
-from jrqp.keys.values import COUNT
+from jrqp.keys.values import COUNT, RATIO, spelling_among, without_length
 from jrqp.sections.shapes import SHAPES
 
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -157,7 +157,8 @@ class _Reader:
 
     def _value(self, column: Column, cell: Any, mark: str | None) -> Any:
         if column.kind == "number":
-            return read_number(cell, mark)
+            is_ratio = column.key is not None and column.key.value is RATIO
+            return read_number(without_length(cell) if is_ratio else cell, mark)
         text = str(cell) if column.kind == "flag" and isinstance(cell, bool) else read_name(cell)
         if column.kind == "name":
             return text
@@ -165,9 +166,9 @@ class _Reader:
         if column.kind == "flag":
             return _FLAGS.get(text.lower(), text)
         if column.kind == "word":
-            choices = value and getattr(value.annotation, "__args__", None)
-            known = {str(word).lower(): word for word in choices or (*BUILT_IN, *SHAPES)}
-            return known.get(text.lower(), text)
+            # The schema respells a word that it has the choices for.
+            is_free = value is None or value.annotation is str
+            return spelling_among((*BUILT_IN, *SHAPES), text) if is_free else text
         if column.kind == "words":
             return re.findall(r"r[xyz]|[xyz](?=r[xyz]|[xyz\W]|$)|\w+", text.lower())
         assert value is not None

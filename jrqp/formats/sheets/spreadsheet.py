@@ -1,6 +1,7 @@
 """A model as a workbook, or as a folder with a CSV file for each sheet."""
 
-from difflib import get_close_matches
+from contextlib import nullcontext, suppress
+from itertools import islice
 from pathlib import Path
 
 from jrqp.errors import ModelError, list_names, note
@@ -9,9 +10,10 @@ from jrqp.formats.files import check_readable, reporting
 from jrqp.formats.output import written_whole
 from jrqp.formats.sheets.cells import CsvFile, Row, header_key, is_blank
 from jrqp.formats.sheets.folder import write_folder
-from jrqp.formats.sheets.headers import Grid
-from jrqp.formats.sheets.layout import BY_NAME, FIRST_SHEETS
+from jrqp.formats.sheets.headers import HEADER_WITHIN, Grid
+from jrqp.formats.sheets.layout import BY_NAME
 from jrqp.formats.sheets.reading import from_grids
+from jrqp.formats.sheets.titles import is_ours, refuse_if_meant
 from jrqp.formats.sheets.writing import to_grids, with_units
 from jrqp.keys.lookup import Document
 
@@ -25,13 +27,12 @@ def read_spreadsheet(path: Path) -> Source:
     source = Source({}, [path])
     found = _read_folder(source) if path.is_dir() else _read_book(path)
     grids: dict[str, Grid] = {}
-    found = [(title, grid if grid and _is_ours(title, grid) else None) for title, grid in found]
     found = [(title, grid) for title, grid in found if not title.startswith(f"{RESULTS} ")]
+    ours = {title for title, grid in found if is_ours(title, grid)}
+    present = {BY_NAME[header_key(title)].name for title in ours}
     for title, grid in found:
-        if grid is None:
-            near = get_close_matches(header_key(title), BY_NAME, n=1, cutoff=0.8)
-            if near and (meant := BY_NAME[near[0]].name) in FIRST_SHEETS:
-                raise ModelError(f"{path}: unknown sheet {title!r}; did you mean {meant!r}?")
+        if title not in ours:
+            refuse_if_meant(path, title, grid, present)
         elif (name := BY_NAME[header_key(title)].name) in grids:
             raise ModelError(f"{path}: has two sheets of {name}")
         else:
@@ -40,20 +41,10 @@ def read_spreadsheet(path: Path) -> Source:
         raise ModelError(
             f"{path}: has no sheet {list_names(missing)}; `jrqp convert truss10 template.xlsx` shows the layout"
         )
-    if others := [title for title, grid in found if grid is None]:
+    if others := [title for title, _ in found if title not in ours]:
         note(f"{path}: sheets that are no part of a model are ignored: {list_names(others)}")
     from_grids(grids, source)
     return source
-
-
-def _is_ours(title: str, grid: Grid) -> bool:
-    """Whether a sheet with one of our names has our headers too."""
-    sheet = BY_NAME[header_key(title)]
-    known = sheet.headers()
-    rows = (
-        [header_key(cell) in known for cell in row.cells if not is_blank(cell)] for row in grid.rows
-    )
-    return sheet.name in FIRST_SHEETS or any(sum(row) > 1 or row == [True] for row in rows)
 
 
 def read_sections(source: Source, name: str) -> list[Document]:
@@ -88,29 +79,38 @@ def _is_named(row: Row, place: int) -> bool:
     return not all(map(is_blank, row.cells[place : place + 1]))
 
 
-def _read_book(path: Path) -> list[tuple[str, Grid | None]]:
+def _rows_wanted(title: str) -> int | None:
+    """All of a sheet with one of our names. The top of another shows whether it was meant for one."""
+    return (
+        0
+        if title.startswith(f"{RESULTS} ")
+        else None
+        if header_key(title) in BY_NAME
+        else HEADER_WITHIN
+    )
+
+
+def _read_book(path: Path) -> list[tuple[str, Grid]]:
     from jrqp.formats.sheets.workbook import read_workbook
 
-    sheets = read_workbook(path, BY_NAME, header_key).items()
-    return [
-        (title, None if rows is None else Grid(f"{path}, sheet {title}", rows, ".", title))
-        for title, rows in sheets
-    ]
+    sheets = read_workbook(path, _rows_wanted).items()
+    return [(title, Grid(f"{path}, sheet {title}", rows, ".", title)) for title, rows in sheets]
 
 
-def _read_folder(source: Source) -> list[tuple[str, Grid | None]]:
-    found: list[tuple[str, Grid | None]] = []
+def _read_folder(source: Source) -> list[tuple[str, Grid]]:
+    found = []
     with reporting(source.files[0]):
         files = sorted(source.files[0].iterdir())
     for file in files:
         if file.suffix.lower() not in (".csv", ".tsv") or file.name.startswith((".", "~")):
             continue
-        grid = None
-        if header_key(file.stem) in BY_NAME:
+        wanted, grid = _rows_wanted(file.stem), Grid(str(file), [], ".", file.stem)
+        # A file of the user's own need not be readable.
+        with nullcontext() if wanted is None else suppress(ModelError):
             check_readable(file)
-            table = CsvFile(file)
-            grid = Grid(str(file), list(table.rows()), table.usual_mark, file.stem)
-            source.files.append(file)
+            table = CsvFile(file, quiet=wanted is not None)
+            grid = grid._replace(rows=[*islice(table.rows(), wanted)], usual_mark=table.usual_mark)
+        source.files += [file] * (wanted is None)
         found.append((file.stem, grid))
     return found
 

@@ -65,6 +65,26 @@ _NAMED = [
 _FIXED = {"angle": "rad", "Hz": "Hz", "degree": "deg"}
 _FACTOR = re.compile(r"([*/]?)([^\d*/^-]+|1)\^?(-?\d)?")
 _RAISED = str.maketrans("²³⁴⁻¹·⋅×", "234-1***")
+# What a rate counts: carbon, after a unit of mass; or money, perhaps in thousands.
+_CARBON = re.compile(r"(\w+?) ?\(?CO[2₂][ -]?(?:e|eq|Äq)?\.?\)?", re.IGNORECASE)
+_MONEY = re.compile(r"(k?) ?([A-Z]{0,2}[$€£¥₹]|[A-Z]{3}|(?i:euros?|eur|usd|gbp|chf|kr|zł))")
+_SIGNS = {"€": "EUR", "EURO": "EUR", "EUROS": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
+
+
+def amount(text: str) -> tuple[F, str] | None:
+    """The size and the kind of an amount of money or of carbon, such as "k€" or "tCO2e"."""
+    if found := _CARBON.fullmatch(text := text.strip()):
+        sizes = [unit.size for unit in _meanings(found[1]) if unit.powers == (0, 1, 0, 0, 0)]
+        return (sizes[0], "CO2e") if sizes else None
+    if (found := _MONEY.fullmatch(text)) and not _meanings(text):
+        return F(1000 if found[1] else 1), _SIGNS.get(found[2].upper(), found[2].upper())
+    return None
+
+
+def split_rate(text: str) -> tuple[str, str]:
+    """The amount and the rest: "EUR" and "1/t" for "EUR per t"."""
+    found = re.fullmatch(r"(.*?)\s*(?:/|\bper\b)\s*(.+)", text.strip(), re.IGNORECASE)
+    return (found[1], f"1/{found[2]}") if found else (text, "")
 
 
 def _meanings(name: str) -> list[Unit]:
@@ -99,7 +119,8 @@ def parse(text: str) -> list[Unit]:
     """All that a text may mean, such as a force or a mass for "lb". Nothing, if it is no unit."""
     if text.strip() in ("", "-", "–", "—"):
         return [Unit()]
-    factors = _factors(text)
+    counted, rest = split_rate(text)
+    factors = _factors(rest if rest and (not counted or amount(counted)) else text)
     return [] if factors is None else _products([(_meanings(n), power) for n, power in factors])
 
 

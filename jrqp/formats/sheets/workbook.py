@@ -4,9 +4,9 @@ import re
 import warnings
 import zipfile
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
-from itertools import repeat
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +33,8 @@ _NOT_CALCULATED = re.compile(
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 
 
-def read_workbook(path: Path, wanted: Mapping[str, Any], key: Any) -> dict[str, list[Row] | None]:
-    """The rows of each sheet whose title, reduced by `key`, is wanted; None for the others."""
+def read_workbook(path: Path, wanted: Callable[[str], int | None]) -> dict[str, list[Row]]:
+    """The rows of each sheet: as many as are `wanted` for its title, or with None all."""
     check_readable(path)
     try:
         with ExitStack() as stack, warnings.catch_warnings():
@@ -64,8 +64,8 @@ def read_workbook(path: Path, wanted: Mapping[str, Any], key: Any) -> dict[str, 
                     # openpyxl does not tell of merged cells when it reads a stream.
                     _MERGED.findall(archive.read(sheet._worksheet_path)),
                 )
-                if key(sheet.title) in wanted
-                else None
+                if (count := wanted(sheet.title)) is None
+                else [*islice(_rows(path, [sheet], stale), count)]
                 for sheet in books[0].worksheets
             }
     except ModelError:

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 from jaxtyping import Bool, Int
 
+from jrqp.arrays import constant
 from jrqp.elements.beam import BEAM
 from jrqp.errors import PlacedError, list_names, note
 from jrqp.model.bracing.braces import Nodes, Piece, Reasons, Survey, with_flanges
@@ -15,7 +16,7 @@ from jrqp.model.mesh_checks import Points
 from jrqp.model.model import Model, topology_of
 from jrqp.model.topology import Topology
 
-QUARTERS = np.array([0.25, 0.5, 0.75])
+QUARTERS = constant([0.25, 0.5, 0.75])
 
 
 def buckling_groups(model: Model) -> Bool[np.ndarray, "groups"]:

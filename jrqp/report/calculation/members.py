@@ -49,6 +49,7 @@ _OF_CONTEXT = {
     "Cm_lateral": ("", "by table B.3, over the unbraced length"),
     "Cm_strong": ("", "by table B.3, between the braces about the strong axis"),
     "Cm_weak": ("", "by table B.3, between the braces about the weak axis"),
+    "kc": ("", "by table 6.6 over the unbraced length, or 1/√C1 if the model chooses that"),
     "γM0": ("", "the partial factor for cross-sections"),
     "γM1": ("", "the partial factor for buckling"),
     "η": ("", "the factor on a web's shear area"),
@@ -57,6 +58,7 @@ _OF_CONTEXT = {
     "modified": ("", "1 if the factor f applies to them"),
     "MPa": (STRESS, "one megapascal"),
     "mm": ("length", "one millimetre"),
+    "fy,nom": (STRESS, "the yield stress that the steel is named by"),
 }
 _INPUTS |= _OF_CONTEXT
 _SYMBOLS = (*(_RENAMED.get(name, name) for name in PROPERTIES), *_INPUTS)
