@@ -13,23 +13,32 @@ import jrqp
 from jrqp.call_stack import with_room
 from jrqp.compiling import executable
 
-# The tests are nearly all compilation, so they ask XLA for the least of it.
+# The tests are nearly all compilation, so all but the set `defaults` ask XLA for the least of it.
 FLAGS = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
 if jax.__version_info__ < (0, 11):
     FLAGS += " --xla_cpu_use_fusion_emitters=false"
-os.environ.setdefault("XLA_FLAGS", FLAGS)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
-executable.OPTIMISING_COST = float("inf")
-executable.COMPILING_THREADS = 1
 # Tracing makes many objects and little garbage.
 gc.set_threshold(200_000, 20, 20)
 
-jax.config.update("jax_enable_x64", True)
-jax.config.update("jax_num_cpu_devices", 2)
-
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if config.option.markexpr == "defaults":
+        return
+    os.environ.setdefault("XLA_FLAGS", FLAGS)
+    executable.OPTIMISING_COST = float("inf")
+    executable.COMPILING_THREADS = 1
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_num_cpu_devices", 2)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("defaults") and item.config.option.markexpr != "defaults":
+        pytest.skip("needs a run of its own, with -m defaults")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,6 +1,7 @@
 """Models that scale."""
 
-from itertools import product
+from itertools import combinations, product
+from math import gcd
 from typing import Any
 
 import numpy as np
@@ -166,6 +167,25 @@ def tower(storeys: int = 30, sides: int = 8) -> dict[str, Any]:
         "limits": {
             "displacement": [{"nodes": top, "directions": ["x", "y"], "max": 3.5 * storeys / 400}]
         },
+    }
+
+
+def ground(across: int, up: int, reach: int) -> dict[str, Any]:
+    """A cantilever's ground structure: a grid, with a bar between any two nodes in `reach` that passes no third."""
+    nodes = [*product(range(across), range(up))]
+    bars = [
+        [a, b]
+        for (a, p), (b, q) in combinations(enumerate(nodes), 2)
+        if q[0] and gcd(*(span := np.subtract(q, p))) == 1 and max(abs(span)) <= reach
+    ]
+    return {
+        "format": "jrqp/1",
+        "materials": {"m": {"E": 1e3, "density": 1, "tension": 1, "compression": 1}},
+        "nodes": {k: list(point) for k, point in enumerate(nodes)},
+        "supports": {k: ["x", "y"] for k in range(up)},
+        "groups": {k: {"material": "m", "min": 1e-6} for k in range(len(bars))},
+        "elements": {k: {"type": "bar", "nodes": ends, "group": k} for k, ends in enumerate(bars)},
+        "load_cases": {"1": {"forces": {len(nodes) - up + up // 2: [0, -1]}}},
     }
 
 

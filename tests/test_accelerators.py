@@ -1,6 +1,9 @@
 """What a batch needs on a GPU, as far as a CPU can show it."""
 
+import json
 import re
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +17,7 @@ from jrqp.arrays import worst
 from jrqp.design.batches import direct, plans, traced
 from jrqp.linalg import lapack
 from jrqp.sqp.newton import make_definite
+from tests.helpers import ROOT
 
 
 @pytest.mark.newest
@@ -125,3 +129,28 @@ def test_the_gradient_of_a_batch_needs_no_option_for_all_cores(monkeypatch):
     monkeypatch.setattr(traced, "_sharded", None)
     slopes = jax.grad(lambda f: jrqp.optimize_batch(model, {"forces": f}).weight.sum())(forces)
     np.testing.assert_allclose(slopes, [*map(one, forces)], rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.newest
+def test_no_empty_array_enters_a_shard_map():
+    """jaxlib 0.11.2 crashes on one, in the backward pass too."""
+    model = jrqp.load("truss10-stress")
+
+    def loss(forces):
+        designs = jrqp.optimize_batch(model, {"forces": forces})
+        return designs.weight.sum() + designs.shape.sum()
+
+    traced = jax.jit(jax.grad(loss)).trace(varied_loads(model, 4))
+    calls = re.findall(r"sdy\.manual_computation.*", traced.lower().as_text())
+    assert len(calls) >= 2 and not re.search(r"[<x]0x", "".join(calls))
+
+
+@pytest.mark.slow
+def test_the_device_command_goes_on_after_a_failure(tmp_path):
+    out = tmp_path / "rows.jsonl"
+    words = "-m benchmarks.device singles batches --models absent truss10 --lanes 4 --out".split()  # noqa: SIM905
+    run = subprocess.run([sys.executable, *words, out], cwd=ROOT, capture_output=True, timeout=800)
+    rows = [json.loads(line) for line in out.read_text().splitlines()]
+    assert run.returncode == 1 and [row["ok"] for row in rows] == [False, True] * 2
+    assert "no such file" in rows[0]["error"] and rows[3]["weights_off_by"] < 1e-9

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import jrqp
-from jrqp.formats.files import written_whole
 from tests.helpers import SAMPLES, bracket, command, truss
 
 COMPILING = "Compiling, once for models of this size...\n"
@@ -102,15 +101,6 @@ def test_an_input_is_never_written_over(flag, tmp_path):
     assert "folder does not exist" in command("optimize", model, flag, tmp_path / "no" / "file").err
 
 
-def test_output_is_whole_or_absent(tmp_path):
-    (target := tmp_path / "result.json").write_text("old")
-    with pytest.raises(KeyboardInterrupt), written_whole(target) as scratch:
-        scratch.write_text("half")
-        raise KeyboardInterrupt
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
-    assert "no sheet of a model" in command("convert", "truss10", tmp_path).err and target.exists()
-
-
 def test_names_stay_text_in_the_terminal_a_picture_and_a_notebook(tmp_path):
     name = "<script>[red]$\\oops$\x1b[2J"
     document = json.loads(json.dumps(bracket()).replace('"A-C"', json.dumps(name))) | {
@@ -150,8 +140,8 @@ def test_a_flag_limits_the_first_frequency(tmp_path):
     area = square * 50 / (metal["E"] / 100 - square * metal["density"] * 50)
     design = json.loads(command("optimize", path, "--min-frequency", 0.3, "--json").out)
     assert list(design["sizes"].values()) == pytest.approx([area], rel=1e-6)
-    assert command("convert", "truss10", path, "--min-frequency", 7).status == 0
-    assert jrqp.load(path).min_frequency.tolist() == [7]
+    assert command("convert", "truss10", tmp_path / "new.json", "--min-frequency", 7).status == 0
+    assert jrqp.load(tmp_path / "new.json").min_frequency.tolist() == [7]
 
 
 def test_a_design_that_no_limit_governs_says_so():

@@ -169,14 +169,16 @@ def folder(tmp_path, monkeypatch):
 
 def test_the_store_keeps_what_was_used_last_within_its_cap(folder, monkeypatch):
     monkeypatch.setenv("JRQP_CACHE_MB", "0.25")
-    (folder / "mine.txt").write_text("kept")
-    data = {key: np.random.default_rng(0).bytes(100_000) for key in "abc"}
-    for age, key in enumerate("ab"):
-        store.write(key, data[key])
+    (folder / "program-notes.txt").write_text("kept")
+    os.utime(folder / "program-notes.txt", (0, 0))
+    a, b, c = (letter * 64 for letter in "abc")
+    data = np.random.default_rng(0).bytes(100_000)
+    for age, key in enumerate((a, b), 1):
+        store.write(key, data)
         os.utime(folder / f"program-{key}", (age, age))
-    assert store.read("a") == data["a"]
-    store.write("c", data["c"])
-    assert sorted(file.name for file in folder.iterdir()) == ["mine.txt", "program-a", "program-c"]
+    assert store.read(a) == data
+    store.write(c, data)
+    assert {file.name[8:] for file in folder.iterdir()} == {"notes.txt", a, c}
 
 
 def test_the_store_passes_over_what_it_cannot_trust(folder, monkeypatch):

@@ -16,9 +16,9 @@ from jrqp import ModelError
 from jrqp.codes.en1993 import buckling, classes, cross_section, en1993, en1993_literal, interaction
 from jrqp.codes.en1993.member import Member
 from jrqp.codes.member import Context, Forces, Lengths, Material
-from jrqp.mechanics.moment_shapes import STATIONS, critical_factor, table_b3
+from jrqp.mechanics.moment_shapes import STATIONS, critical_factor, table_6_6, table_b3
 from jrqp.sections.profiles import PROPERTIES, european, matching, properties_of
-from tests.helpers import SAMPLES, assert_same_model, command, load_quietly
+from tests.helpers import ROOT, SAMPLES, assert_same_model, command, load_quietly
 from tests.test_buildings import on_a_calculator, rows_of
 
 USUAL = Context(1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.4, 0.75, 1.0, 1.0, 1.0, 0.0)
@@ -401,3 +401,60 @@ def test_the_template_building_leaves_its_stiffest_start():
     """That start weighs 199 t, and its beams' deflections are then far from governing."""
     design = jrqp.optimize(jrqp.load("office-eurocode"))
     assert design.converged and not design.audit.findings and design.weight < 46_000
+
+
+def fault(name):
+    return json.loads((ROOT / "tests" / "faults" / name).read_text())
+
+
+def test_the_curve_of_a_strut_follows_the_grade_and_not_the_yield_of_its_flange():
+    """By hand: an HEB300 of 5 m, with 440 MPa, has λ̄ = 0.961; so χ = 0.693 on curve a, and 0.562 on c."""
+    document = fault("s460-curve.json")
+    assert used(load_quietly(document)) == pytest.approx(4000 / (0.693 * 14908 * 0.44), rel=3e-3)
+    document["materials"]["s"] |= {"grade": "S420", "yield": 440e3 * 420 / 400}
+    assert used(load_quietly(document)) == pytest.approx(4000 / (0.562 * 14908 * 0.44), rel=3e-3)
+
+
+def test_kc_is_the_tables_unless_the_model_chooses_otherwise():
+    document = fault("kc-fixed-ends.json")
+    assert used(load_quietly(document)) == pytest.approx(1.142, abs=0.005)
+    assert used(load_quietly(document | {"national": {"kc": "C1"}})) == pytest.approx(
+        0.98, abs=0.005
+    )
+    assert load_quietly(SAMPLES / "model-6.json")._topology.setting("national.kc") == "C1"
+
+
+EVEN, POINT = STATIONS * (1 - STATIONS) / 2, np.minimum(STATIONS, 1 - STATIONS) / 2
+
+
+@pytest.mark.parametrize(
+    ("diagram", "kc"),
+    [
+        *((1 + (psi - 1) * STATIONS, 1 / (1.33 - 0.33 * psi)) for psi in (1, 0.5, 0, -0.5, -1)),
+        (EVEN, 0.94), (EVEN - 1 / 12, 0.90), (EVEN - STATIONS / 8, 0.91),
+        (POINT, 0.86), (POINT - 1 / 8, 0.77), (POINT - 3 * STATIONS / 16, 0.82),
+    ],
+)  # fmt: skip
+def test_every_row_of_table_6_6(diagram, kc):
+    least = critical_factor(diagram, False, False) ** -0.5
+    for same in (diagram, -diagram[::-1]):
+        assert table_6_6(same, least) == pytest.approx(kc, abs=1e-3)
+
+
+@pytest.mark.parametrize(("strength", "eta"), [(355e3, 1.2), (460e3, 1.2), (500e3, 1.0)])
+def test_eta_is_as_recommended(strength, eta):
+    """A short welded beam, whose stocky web carries η·hw·tw·fy/√3."""
+    document = fault("kc-fixed-ends.json")
+    document["nodes"]["b"][0], document["materials"]["s"]["yield"] = 0.2, strength
+    del document["materials"]["s"]["grade"]
+    document["groups"]["g"]["section"] = {"shape": "I", "h": 0.3, "b": 0.2, "tw": 0.01, "tf": 0.02}
+    resistance = eta * 0.26 * 0.01 * strength / 3**0.5
+    assert used(load_quietly(document)) == pytest.approx(13.2 / resistance)
+
+
+@pytest.mark.parametrize(
+    "name", ["UB610x229x153", "UB686x254x192", "UB762x267x220", "UB838x292x251"]
+)
+def test_the_beams_that_bs_4_lacks_have_root_radii_of_20_mm(name):
+    own = section_of(name)
+    assert (own.h - 2 * own.tf - own.web * own.tw) / 2 == pytest.approx(20)

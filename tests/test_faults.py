@@ -186,3 +186,18 @@ def test_a_written_deck_starts_within_its_bounds(tmp_path):
     model = load_quietly(tmp_path / "out.bdf")
     np.testing.assert_allclose(model.start, [4, 4 * 2**0.5], rtol=1e-6)
     assert np.all(model.lower <= model.start)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pull", [1, -1])
+def test_a_force_through_a_diaphragm_twists_the_floor_and_does_not_tilt_a_column(pull):
+    """Four cantilevers resist the twist, and 100 kN over 6 m drives it; in tension, nothing buckles."""
+    document = json.loads((FAULTS / "diaphragm-buckling.json").read_text())
+    forces = document["load_cases"]["P"]["forces"]
+    forces["t0"][0], forces["t1"][0] = 100 * pull, -100 * pull
+    analysis = jrqp.analyze(load_quietly(document))
+    bending, torsion = 3 * 210e6 * 279e-8 / 3**3, 210e6 / 2.6 * 439e-8 / 3
+    factor = 4 * (bending * (3**2 + 2**2) + torsion) / (100 * 6)
+    least = np.min(analysis.buckling_factors)
+    assert least == pytest.approx(factor, rel=0.01) if pull > 0 else least > 100
+    assert not analysis.audit.findings

@@ -3,8 +3,11 @@
 import jax
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import jrqp
+from benchmarks.models import ground
+from benchmarks.variants import varied_loads
 from jrqp import ModelWarning, Status
 from tests.helpers import bracket, cantilever, load_quietly
 from tests.rescaling import SYSTEMS, factors_to, rescaled
@@ -87,3 +90,52 @@ def test_a_change_of_precision_after_loading_is_told():
     for solve in (jrqp.optimize, jrqp.analyze, jax.jit(jrqp.analyze)):
         with pytest.warns(ModelWarning, match="loaded in float64, but is solved in float32"):
             solve(fine)
+
+
+@pytest.mark.parametrize("grid", [(5, 3, 2), pytest.param((6, 4, 2), marks=pytest.mark.slow)])
+def test_a_ground_structure_converges_though_its_bars_vanish(grid):
+    document = ground(*grid)
+    model = jrqp.load(document)
+    noise = np.random.default_rng(0).normal(size=(32, *model.forces.shape))
+    forces = model.forces + 0.3 * noise * np.any(model.forces, -1, keepdims=True)
+    designs = jrqp.optimize_batch(model, {"forces": forces}, audit=False)
+    assert designs.converged.all()
+    volumes = [least_volume(document, own[0]) for own in np.asarray(forces, float)]
+    np.testing.assert_allclose(designs.weight, volumes, rtol=5e-4)
+
+
+def least_volume(document, loads):
+    """By linear programming, for unit stresses."""
+    points = np.array([*document["nodes"].values()], float)
+    ends = np.array([bar["nodes"] for bar in document["elements"].values()], int)
+    spans = points[ends[:, 1]] - points[ends[:, 0]]
+    lengths, balance = np.linalg.norm(spans, axis=1), np.zeros((len(points), len(ends), 2))
+    for end, sign in enumerate((-1, 1)):
+        balance[ends[:, end], range(len(ends))] = sign * spans / lengths[:, None]
+    fixed = len(document["supports"])
+    rows = balance[fixed:].swapaxes(1, 2).reshape(-1, len(ends))
+    return linprog(
+        np.tile(lengths, 2), A_eq=np.hstack([rows, -rows]), b_eq=loads[fixed:].ravel()
+    ).fun
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["shed", "frame2x3"])
+def test_every_lane_of_a_frame_converges(name):
+    model = load_quietly(name)
+    moduli = np.linspace(0.3, 1.5, 121)[:, None] * model.modulus
+    assert jrqp.optimize_batch(model, {"modulus": moduli}, audit=False).converged.all()
+
+
+@pytest.mark.slow
+def test_a_limit_that_is_nearly_active_takes_no_share_of_a_gradient():
+    """A second row of `shed` is within 5e-4 of its limit under these loads. Float64 tells them apart."""
+
+    def gradient():
+        model = load_quietly("shed")
+        loads = varied_loads(model, 1, leaf="line_loads")[0]
+        return jax.grad(lambda x: jrqp.optimize(model.replace(line_loads=x)).weight)(loads)
+
+    with jax.enable_x64(True):
+        fine = np.asarray(gradient())
+    np.testing.assert_allclose(gradient(), fine, atol=1e-3 * abs(fine).max())

@@ -115,7 +115,7 @@ def test_json_in_any_encoding_with_numbers_as_text(encoding, tmp_path):
     text = json.dumps(document, ensure_ascii=False).replace("10000.0", '"1e4"')
     (tmp_path / "model.json").write_bytes(text.encode(encoding))
     with (
-        pytest.warns(ModelWarning, match="cp1252")
+        pytest.warns(ModelWarning, match="is not UTF-8")
         if encoding == "cp1252"
         else contextlib.nullcontext()
     ):

@@ -1,7 +1,9 @@
 """Code that was compiled earlier, in this process or another, never changes an answer."""
 
 import dataclasses
+import importlib
 import os
+import pkgutil
 import shutil
 import subprocess
 import sys
@@ -14,9 +16,11 @@ import pytest
 from jax import lax
 
 import jrqp
+from jrqp import loaded
 from jrqp.compiling.capture import capture
 from jrqp.compiling.executable import forget
 from jrqp.elements import BUILT_IN
+from jrqp.keys.key import Key
 from jrqp.loaded import code_digest
 from tests.helpers import ROOT, no_compiling, wait_until_stored
 
@@ -250,3 +254,46 @@ def test_what_cannot_be_differentiated_is_explained(function, remedy):
             (TypeError, ValueError, NotImplementedError), match=f"jrqp cannot.*{remedy}"
         ):
             solve(problem, jnp.zeros(1))
+
+
+def changeable(value, place):
+    """The lists, sets and arrays within a constant. A change to a dict is noticed."""
+    if isinstance(value, list | set | np.ndarray):
+        yield from [place] * (not isinstance(value, np.ndarray) or value.flags.writeable)
+    elif isinstance(value, dict | tuple):
+        for key, part in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from changeable(part, f"{place}[{key!r}]")
+    # What a key stands for reaches a program as an argument.
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type | Key):
+        yield from changeable(vars(value), place)
+
+
+def test_no_constant_of_traced_code_can_be_changed_in_place():
+    names = (found.name for found in pkgutil.walk_packages(jrqp.__path__, "jrqp."))
+    constants = {
+        f"{name}.{key}": value
+        for name in filter(loaded._is_traced, names)
+        for key, value in vars(importlib.import_module(name)).items()
+        if key.isupper()
+    }
+    assert "jrqp.elements.membrane.RULES" in constants
+    assert [*changeable(constants, "")] == []
+
+
+def test_stored_code_links_lapack_though_another_platform_is_the_default(tmp_path):
+    """The second run lowers for CUDA unless told otherwise, as on a machine with a GPU."""
+    solve = (
+        "import jax, jrqp; print(jrqp.optimize(jrqp.load('truss10-stress'), audit=False).weight)"
+    )
+    for_cuda = (
+        "import jax; lower = jax.stages.Traced.lower; jax.stages.Traced.lower = lambda self, "
+        "lowering_platforms=None, **rest: lower(self, lowering_platforms=lowering_platforms or ('cuda',), **rest); "
+    )
+    for code in (solve, for_cuda + solve):
+        run = subprocess.run(
+            [sys.executable, "-c", code],
+            env=os.environ | {"JRQP_CACHE_DIR": str(tmp_path)},
+            capture_output=True,
+            timeout=300,
+        )
+        assert run.returncode == 0 and float(run.stdout) == pytest.approx(1593.18, rel=1e-3)

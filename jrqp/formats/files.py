@@ -42,7 +42,6 @@ def encoding_of(data: bytes, path: Path, *, quiet: bool = False) -> str:
         max_bytes=len(data) + 1,
         include_encodings=_ENCODINGS,
         compat_names=False,
-        prefer_superset=True,
     )["encoding"]
     if encoding is None:
         raise ModelError(f"{path}: is not a text file")

@@ -2,14 +2,14 @@
 
 import json
 import re
+import zlib
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from jrqp.errors import ModelError, PlacedError
 from jrqp.formats.files import check_readable, read_text
-from jrqp.formats.output import write_text
-from jrqp.keys.declared import FORMAT
+from jrqp.formats.output import written_whole
 from jrqp.keys.lookup import Document
 
 DEEPEST_NESTING = 32
@@ -64,25 +64,23 @@ def _refuse_repeat(value: Any, path: tuple[str | int, ...]) -> None:
 
 def write_json(document: Document, path: Path) -> None:
     """Write a document with one node, group or element on a line."""
-    write_text(path, _laid_out(document), is_as_written)
-
-
-def is_as_written(path: Path) -> bool:
-    """Whether a file is a model, byte for byte as `write_json` lays it out. JSON has no place for a mark."""
-    try:
-        check_readable(path)
-        found = json.loads(data := path.read_bytes())
-        return found["format"] == FORMAT and _laid_out(found).encode() == data
-    except (ValueError, LookupError, TypeError, RecursionError):
-        return False
-
-
-def _laid_out(document: Document) -> str:
     levels = {"units": 0, "load_cases": 3}
     lines = (
         f'  "{key}": {_spread(value, levels.get(key, 1), 1)}' for key, value in document.items()
     )
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    with written_whole(path, is_as_written) as scratch:
+        scratch.write_bytes(_sealed(("{\n" + ",\n".join(lines) + "\n}").encode()))
+
+
+def _sealed(data: bytes) -> bytes:
+    """With its checksum as spaces and tabs at the end: JSON has no comments, and every parser skips these."""
+    return data + f"{zlib.crc32(data):032b}\n".replace("0", " ").replace("1", "\t").encode()
+
+
+def is_as_written(path: Path) -> bool:
+    """Whether a file is from `write_json`, and has not been edited since."""
+    check_readable(path)
+    return (data := path.read_bytes()) == _sealed(data.rstrip())
 
 
 def _spread(value: Any, levels: int, indent: int) -> str:

@@ -76,21 +76,22 @@ def _off_chord(shape: Diagram) -> Diagram:
     return shape - shape[0] - (shape[-1] - shape[0]) * STATIONS.astype(float_type())
 
 
-def table_6_6(diagram: Diagram, least: Float[Array, ""]) -> Float[Array, ""]:
+def table_6_6(diagram: Diagram, of_c1: Float[Array, ""]) -> Float[Array, ""]:
     """kc of EN 1993-1-1: the table's own for each of its diagrams, and interpolated between them.
 
-    Under loads across the member it is at `least` 1/√C1, which gives three of the table's rows.
+    No row of the table is more than 0.025 under 1/√C1, so no other diagram is let further under it.
     """
     shape = _scaled(diagram)[0]
-    apart, ends = jnp.abs(_off_chord(shape)), shape[0] * shape[-1]
-    psi = ends / jnp.maximum(jnp.maximum(shape[0] ** 2, shape[-1] ** 2), 1e-6)
-    bulge = maximum(apart)
+    apart, end = jnp.abs(_off_chord(shape)), jnp.maximum(jnp.abs(shape[0]), jnp.abs(shape[-1]))
+    psi, bulge = shape[0] * shape[-1] / jnp.maximum(end**2, 1e-6), maximum(apart)
+    # Each load has rows for pinned ends, for one that is fixed, and for both.
+    even = 0.94 - end * (0.03 + 0.01 * jnp.maximum(psi, 0))
+    point = 0.86 - end * (0.04 + 0.05 * jnp.maximum(psi, 0))
     # A parabola fills two thirds of the box around it, and the triangle under a point load half.
     fill = jnp.sum(apart) * STATIONS[1].item() / jnp.maximum(bulge, 1e-6)
-    of_even_load = 0.90 + 0.01 * jnp.clip(3 - 2 * bulge, 0, 1)
-    loaded = 0.77 + (of_even_load - 0.77) * jnp.clip((fill - 0.5) / 0.16, 0, 1)
+    loaded = point + (even - point) * jnp.clip((fill - 0.5) / 0.16, 0, 1)
     linear = 1 / (1.33 - 0.33 * psi)
-    return linear + jnp.minimum(bulge, 1) * (jnp.maximum(loaded, least) - linear)
+    return jnp.maximum(linear + jnp.minimum(bulge, 1) * (loaded - linear), of_c1 - 0.025)
 
 
 def table_b3(diagram: Diagram) -> Float[Array, ""]:

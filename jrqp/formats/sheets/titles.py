@@ -41,8 +41,8 @@ def refuse_if_meant(path: Path, title: str, grid: Grid, present: Collection[str]
     meant = [
         *(sheet for sheet in near if _has_headers(sheet, grid)),
         *(sheet for sheet in near[:1] if sheet.name in FIRST_SHEETS or (is_later and grid.rows)),
-        *(sheet for sheet in SHEETS if sheet.name not in present and _is_laid_out(sheet, grid, 3)),
         *(sheet for sheet in alike if _is_laid_out(sheet, grid, 2)),
+        *(sheet for sheet in SHEETS if sheet.name not in present and _is_laid_out(sheet, grid, 3)),
     ]
     if not meant:
         return

@@ -62,7 +62,7 @@ _NAMED = [
     for name in names.split()
 ]
 # The units of a key that no model chooses.
-_FIXED = {"angle": "rad", "Hz": "Hz", "degree": "deg"}
+_FIXED = {"1": "1", "angle": "rad", "Hz": "Hz", "degree": "deg"}
 _FACTOR = re.compile(r"([*/]?)([^\d*/^-]+|1)\^?(-?\d)?")
 _RAISED = str.maketrans("²³⁴⁻¹·⋅×", "234-1***")
 # What a rate counts: carbon, after a unit of mass; or money, perhaps in thousands.

@@ -5,7 +5,7 @@ import warnings
 import zipfile
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
@@ -133,6 +133,21 @@ def write_workbook(grids: Mapping[str, list[list[Any]]], path: Path) -> None:
                     f"sheet {name}: a workbook cannot hold the text {text[:40]!r}; use JSON or CSV"
                 )
     book = openpyxl.Workbook(write_only=True)
+    try:
+        _fill(book, grids)
+        book.save(path)
+    except OSError:
+        # A sheet left open would print its own traceback when it is collected.
+        for sheet in book.worksheets:
+            with suppress(Exception):
+                sheet.close()
+        raise
+    # A program that saves the workbook again drops the archive's comment, and so makes it the user's.
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.comment = MARK.encode()
+
+
+def _fill(book: openpyxl.Workbook, grids: Mapping[str, list[list[Any]]]) -> None:
     for name, (header, *rows) in grids.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"
@@ -144,10 +159,6 @@ def write_workbook(grids: Mapping[str, list[list[Any]]], path: Path) -> None:
         sheet.append(titles)
         for row in rows:
             sheet.append([None if value is None else _cell(sheet, value) for value in row])
-    book.save(path)
-    # A program that saves the workbook again drops the archive's comment, and so makes it the user's.
-    with zipfile.ZipFile(path, "a") as archive:
-        archive.comment = MARK.encode()
 
 
 def _cell(sheet: Any, value: Any) -> Any:
