@@ -25,6 +25,13 @@ WEIGHTS = BEST_KNOWN | {
 SEVERAL_OPTIMA = {"truss10", "truss200", "truss200-96"}
 
 
+@pytest.fixture(autouse=True)
+def _in_float32():
+    """Importing an example, as other modules of tests do, turns float64 on."""
+    with jax.enable_x64(False):
+        yield
+
+
 def assert_best_known(name, design, within):
     """No heavier; and not lighter by more than a better optimum could be."""
     assert design.converged and 0.98 < design.weight / WEIGHTS[name] < 1 + within
@@ -32,7 +39,7 @@ def assert_best_known(name, design, within):
 
 def test_nothing_is_turned_off():
     assert "optimization_level" not in os.environ.get("XLA_FLAGS", "")
-    assert not jax.enable_x64.value and np.isfinite(executable.OPTIMISING_COST)
+    assert np.isfinite(executable.OPTIMISING_COST)
 
 
 @pytest.mark.parametrize("name", gallery.names())
