@@ -1,8 +1,7 @@
 """Compile batches for an H100 with no GPU, and count what they would do there. It is a count, not a timing.
 
 It needs `pip install --no-deps jax-cuda13-plugin jax-cuda13-pjrt` at jaxlib's version, and CUDA's
-ptxas and libdevice. Each batch is run on the CPU to count the trips of its loops. It uses only what
-jrqp has always had, so it also counts an earlier release that is put first on the path.
+ptxas and libdevice. Each batch is run on the CPU to count the trips of its loops.
 """
 
 import argparse
@@ -30,6 +29,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
 
 import jrqp
 from benchmarks.variants import varied_batch
+from jrqp.compiling.options import compile_lowered
 
 MODELS = {"truss72": 1024, "portal": 128, "truss72-frequency": 128}
 # What jrqp lets a chunk take where it cannot ask the card.
@@ -187,15 +187,9 @@ def one_batch(name: str, lanes: int, gradient: bool, detail: bool) -> None:
 
     function = jax.grad(solve, has_aux=True) if gradient else solve
     closed, trips, start = jax.make_jaxpr(function)(values), Counter(), time.perf_counter()
-    # jaxlib 0.10.2's fused reductions skip NaN, which would add steps that a GPU does not take.
-    options = {
-        "xla_backend_optimization_level": 1,
-        "xla_cpu_use_fusion_emitters": False,
-        "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-    }
-    _, converged, steps = jax.jit(jaxpr_as_fun(labelled(closed, trips)), compiler_options=options)(
-        values
-    )
+    # With jrqp's options: jaxlib 0.10.2's fused reductions skip NaN, which would add steps that a GPU does not take.
+    counting = jax.jit(jaxpr_as_fun(labelled(closed, trips))).lower(values)
+    _, converged, steps = compile_lowered(counting, "cpu", quick=False, threads=1)(values)
     print(
         f"{name}: {converged.sum()} converge, in {steps.mean():.1f} steps and at most {steps.max()}"
     )

@@ -99,7 +99,7 @@ def test_a_design_deck_is_optimised_and_written_back(tmp_path):
     changed = [
         new
         for old, new in zip(
-            DESIGN.splitlines(), (tmp_path / "new.bdf").read_text().splitlines(), strict=True
+            DESIGN.splitlines(), (tmp_path / "new.bdf").read_text().splitlines()[:-1], strict=True
         )
         if old != new
     ]

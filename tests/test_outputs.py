@@ -53,13 +53,15 @@ def test_only_its_own_output_is_replaced_and_keeps_its_mode(flag, name, tmp_path
 
 
 def test_output_that_was_edited_is_the_users(tmp_path):
-    model, book, deck = (tmp_path / f"best.{suffix}" for suffix in ("json", "xlsx", "bdf"))
-    assert optimize("--out", model, "--out", book, "--out", deck).status == 0
-    model.write_text(model.read_text().replace('"E": ', '"E": 1'))
+    model, book, deck, page = (tmp_path / f"best.{x}" for x in ("json", "xlsx", "bdf", "html"))
+    assert optimize("--out", model, "--out", book, "--out", deck, "--report", page).status == 0
+    again = command("optimize", deck, "--out", tmp_path / "again.bdf")
+    assert again.status == 0 and (tmp_path / "again.bdf").read_text().count("jrqp output") == 1
     openpyxl.load_workbook(book).save(book)
-    deck.write_text(deck.read_text().replace("BEGIN BULK", "BEGIN BULK $ checked"))
-    for path in (model, book, deck):
-        assert "is not a file as jrqp wrote it" in optimize("--out", path).err
+    for path in (model, deck, page):
+        path.write_bytes(path.read_bytes().replace(b"1", b"2", 1))
+    for flag, path in (("--out", model), ("--out", book), ("--out", deck), ("--report", page)):
+        assert "is not a file as jrqp wrote it" in optimize(flag, path).err
     with pytest.raises(ModelError, match="delete it"):
         jrqp.save(jrqp.load("truss10"), book)
 

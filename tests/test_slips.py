@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 
 import jrqp
 from jrqp import ModelError, ModelWarning
+from jrqp.formats import io
 from jrqp.formats.files import encoding_of
 from jrqp.sections.consistency import check_row
 from jrqp.sections.profiles import PROPERTIES, aisc, european, matching
+from jrqp.sweep.columns import read_variation
 from tests.helpers import ROOT, assert_same_model, command, load_quietly
 from tests.test_typed_sheets import PORTAL, portal
 
@@ -180,6 +182,7 @@ IPE300 = {"name": "a", "shape": "I", "h": 0.3, "b": 0.15, "tw": 0.0071, "tf": 0.
         (IPE300 | {"Iz": 604e-8}, "Iz is 0.0755 times"),
         (IPE300 | {"A": 53.8}, "A is 1.04e.04 times"),
         (IPE300 | {"Sz": 628e-6, "Zz": 557e-6}, "S is the elastic modulus"),
+        (IPE300 | {"Sz": 628e-6}, "S is the elastic modulus"),
         (IPE300 | {"h": 300, "b": 150, "tw": 7.1, "tf": 10.7}, "300 m across"),
         (
             {"name": "a", "A": 53.8e-4, "Iz": 8356e-8, "Iy": 604e-8, "J": 2e-7, "Sz": 557e-4, "Sy": 8e-5},
@@ -208,6 +211,7 @@ def test_every_real_section_passes_for_one(table):
     ("title", "rows", "meant"),
     [
         ("spring", "node,x\nB,5", "springs"),
+        ("drift", "elements,directions,ratio\n1,x,300", "drift_limits"),
         ("Sheet2", "case,member,x,y,at\nULS wind,2,0,-5,0.5", "point_loads"),
         ("wind loads", "case,node,x,y\nULS wind,C,5,0", "loads"),
     ],
@@ -229,3 +233,77 @@ def test_text_comes_back_as_it_was_saved(name, encoding, rows_above):
     text = "id,x,y\r\n" + "1,0,0\r\n" * rows_above + f"{name},1,2\r\n"
     data = text.encode(encoding)
     assert data.decode(encoding_of(data, "nodes.csv", quiet=True)) == text
+
+
+@pytest.mark.parametrize("typed", ["HSS6x6x1/4", "HSS 6x6x.25", "HSS6X6X0.250"])
+def test_walls_as_fractions_or_decimals(typed):
+    assert aisc().names[aisc().place_of(typed)] == "HSS6X6X1/4"
+    assert [table.place_of(name) for table in [aisc()] for name in table.names[::7]] == [
+        *range(0, len(aisc().names), 7)
+    ]
+
+
+LOADS = "case,node,x,y,notes\nULS wind,B,10,0,{0}\nULS wind,C,5,0,{0}\n"
+
+
+@pytest.mark.parametrize(
+    ("sheet", "rows", "said"),
+    [
+        ("loads", "ULS wind,C,1,0\n" + LOADS.format(""), "row 1: is data, but stands above"),
+        ("members", "4,beam,B,D,all\n" + PORTAL["members"], "row 1: is data, but stands above"),
+        ("loads", LOADS.format('"'), 'row 2: a " opens a cell'),
+        ("loads", LOADS.format("").replace(",x,", ",-Fx (kN),"), "unknown column '-Fx"),
+        ("loads", "Units: kip and feet\n" + LOADS.format(""), "a title above gives kip"),
+        ("loads", "Loads in tons\n" + LOADS.format(""), "a title above gives tons"),
+    ],
+)
+def test_no_row_sign_or_unit_is_lost(sheet, rows, said, tmp_path):
+    with pytest.raises(ModelError, match=said):
+        jrqp.load(portal(tmp_path, **{sheet: rows}))
+
+
+def test_titles_and_notes_that_are_harmless(tmp_path):
+    rows = "Hall 7, in Leeds\nRevision,3\nUnits: N, m\n" + LOADS.format('"two\nlines, or, so, say"')
+    assert jrqp.load(portal(tmp_path, loads=rows)).forces.sum() == 15
+
+
+def test_a_sheet_saved_as_text_is_not_passed_over(tmp_path):
+    (portal(tmp_path) / "line_loads.csv").rename(tmp_path / "line_loads.txt")
+    with pytest.raises(ModelError, match=r"line_loads\.txt: is named as a sheet"):
+        jrqp.load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("cells", "k"),
+    [
+        ({"L1": "k", "L2": 0.7}, [0.7, 0.7]),
+        ({"L1": "Kx", "L2": 0.7}, [0.7, 1]),
+        ({"L1": "k (strong)", "L2": 2, "M1": "k (weak)", "M2": 0.5}, [2, 0.5]),
+        ({"L1": "k (strong)", "L2": 0.7}, [0.7, 1]),
+    ],
+)
+def test_a_factor_for_the_strong_axis_does_not_shorten_the_weak_one(cells, k, tmp_path):
+    assert converted(edited(tmp_path, "groups", **cells), tmp_path)["groups"]["columns"]["k"] == k
+
+
+def test_a_percentage_is_divided_once(tmp_path):
+    book = openpyxl.load_workbook(edited(tmp_path, "materials"))
+    column = [cell.value for cell in book["materials"][1]].index("nu") + 1
+    book["materials"].cell(1, column, "nu (%)")
+    for value, shown in ((0.25, "0%"), (25, "General")):
+        book["materials"].cell(2, column, value).number_format = shown
+        book.save(tmp_path / "percent.xlsx")
+        assert load_quietly(tmp_path / "percent.xlsx").poisson[0] == 0.25
+
+
+def test_a_ratio_can_be_swept():
+    document = io.read(beam()).document
+    variation = read_variation(document, load_quietly(beam()), ["limits.deflection.0.ratio"])
+    assert variation.fields(np.array([[250.0]]))["deflection_ratio"].tolist() == [[250]]
+
+
+@pytest.mark.parametrize(("above", "said"), [("2", "is data"), ("Loads in MN", "gives MN")])
+def test_a_sweep_loses_no_row_or_unit_either(above, said, tmp_path):
+    (table := tmp_path / "table.csv").write_text(f"{above}\nload_cases.P.factor\n1\n")
+    run = command("sweep", FAULTS / "kc-fixed-ends.json", table, "--out", tmp_path / "out.csv")
+    assert run.status == 2 and said in run.err

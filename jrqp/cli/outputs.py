@@ -9,7 +9,7 @@ import jax
 from jrqp.design.result import Design
 from jrqp.errors import ModelError
 from jrqp.formats import io
-from jrqp.formats.document.source import Copies, Source
+from jrqp.formats.document.source import Source
 from jrqp.formats.document.unbuild import with_design
 from jrqp.formats.output import check_replaceable, refuse_overwriting, write_text
 from jrqp.report.results import Results
@@ -43,8 +43,8 @@ class Outputs(NamedTuple):
                 check_replaceable(path)
             elif not designed:
                 raise ModelError(f"{path}: the results of an analysis are written as .xlsx or .vtu")
-            elif copies := _copies_for(source, path):
-                check_replaceable(path, copies.is_copy)
+            elif _is_deck_copy(source, path):
+                check_replaceable(path)
             else:
                 io.check_writable(path)
         if self.plot is not None:
@@ -81,14 +81,14 @@ class Outputs(NamedTuple):
             )
 
 
-def _copies_for(source: Source, path: Path) -> Copies | None:
-    return source.copies if path.suffix.lower() in io.NASTRAN_SUFFIXES else None
+def _is_deck_copy(source: Source, path: Path) -> bool:
+    return source.write_sizes is not None and path.suffix.lower() in io.NASTRAN_SUFFIXES
 
 
 def _save_design(source: Source, design: Design, path: Path) -> None:
-    if copies := _copies_for(source, path):
+    if source.write_sizes is not None and _is_deck_copy(source, path):
         sizes = dict(zip(source.document["groups"], design.sizes.tolist(), strict=True))
-        copies.write(
+        source.write_sizes(
             sizes | {name: jax.tree.map(float, own) for name, own in design.sections.items()}, path
         )
     else:

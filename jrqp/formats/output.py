@@ -1,9 +1,9 @@
 """Output that is written whole or not at all, and replaces only earlier output."""
 
-import mmap
 import os
 import shutil
 import tempfile
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,17 +11,34 @@ from pathlib import Path
 from jrqp.errors import ModelError
 from jrqp.formats.files import reporting
 
-# Each format that has a place for a comment carries this.
+# Each format that has a place for a comment carries this. Once the file is written, its checksum replaces the zeros.
 MARK = "jrqp output; a later run may replace it"
+SEAL = f"{MARK} #00000000"
 
 # Whether a file that exists is plainly jrqp's own.
 IsOwn = Callable[[Path], bool]
 
 
+def _checksum(data: bytes) -> tuple[int, bytes] | None:
+    """Where a file's seal has its checksum, and that of all else in the file."""
+    if (start := data.rfind(SEAL[:-8].encode())) < 0:
+        return None
+    place = start + len(SEAL) - 8
+    return place, b"%08x" % zlib.crc32(data[:place] + data[place + 8 :])
+
+
 def is_marked(path: Path) -> bool:
-    """Whether a file holds the `MARK`."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        return data.find(MARK.encode()) >= 0
+    """Whether a file holds the `MARK` and, if it is sealed, has not been edited since."""
+    found = _checksum(data := path.read_bytes())
+    return data.startswith(found[1], found[0]) if found else MARK.encode() in data
+
+
+def _seal(path: Path) -> None:
+    data = path.read_bytes()
+    if SEAL.encode() in data and (found := _checksum(data)):
+        with path.open("r+b") as file:
+            file.seek(found[0])
+            file.write(found[1])
 
 
 def refuse_overwriting(output: Path, inputs: Iterable[Path]) -> None:
@@ -64,6 +81,8 @@ def written_whole(path: Path, is_own: IsOwn = is_marked) -> Iterator[Path]:
         target = path.resolve()
         with tempfile.TemporaryDirectory(prefix=".jrqp-", dir=target.parent) as folder:
             yield (scratch := Path(folder, target.name))
+            if is_own is is_marked:
+                _seal(scratch)
             if target.exists():
                 with suppress(AttributeError, PermissionError):  # Windows has no owners
                     os.chown(scratch, target.stat().st_uid, target.stat().st_gid)
@@ -71,7 +90,7 @@ def written_whole(path: Path, is_own: IsOwn = is_marked) -> Iterator[Path]:
             os.replace(scratch, target)
 
 
-def write_text(path: Path, text: str, is_own: IsOwn = is_marked, encoding: str = "utf-8") -> None:
+def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
     """Write a file whole or not at all."""
-    with written_whole(path, is_own) as scratch:
+    with written_whole(path) as scratch:
         scratch.write_bytes(text.encode(encoding))

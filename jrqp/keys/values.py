@@ -80,10 +80,18 @@ def _for_both_axes(value: Any) -> Any:
 
 # Other names for a word, in capitals and with no marks. Another edition of a code is not one.
 _ALSO = {
-    "EN1993": r"(BS|DIN|NF|NEN)?EN1993(11)?(2005)?|EC3|EUROCODE3",
+    "EN1993": r"(BS|DIN|NF|NEN)?EN1993(11)?(2005)?(A12014)?|EC3|EUROCODE3",
     "EN1990": r"(BS|DIN|NF|NEN)?EN1990(2002)?|EC0|EUROCODE0",
     "AISC360": r"(ANSI)?AISC360(16)?(LRFD)?",
     "ASCE7": r"ASCE(SEI)?7(16)?",
+    "dead": r"(DEAD|PERMANENT)(LOAD)?",
+    "live": r"(LIVE|IMPOSED)(LOAD)?",
+    "roof": r"ROOF(LIVE)?(LOAD)?",
+    "snow": r"SNOW(LOAD)?",
+    "wind": r"WIND(LOAD)?",
+    "earthquake": r"(EARTHQUAKE|SEISMIC)(LOAD)?",
+    "strength": r"STRENGTH|ULS",
+    "service": r"SERVICE|SERVICEABILITY|SLS",
 }
 # Toughness and delivery, such as J2+N. No such steel is weaker than its plain grade.
 _QUALITY = r"([JK][R0-6]|G[1-4]|AR|L1|[NMQLWHCP])*"

@@ -10,7 +10,7 @@ from importlib.resources import files
 from jrqp import __version__
 from jrqp.design.wording.table import Table
 from jrqp.errors import printable
-from jrqp.formats.output import MARK
+from jrqp.formats.output import SEAL
 from jrqp.report import listings as tables
 from jrqp.report import steel_tables
 from jrqp.report.inputs import input_tables
@@ -126,7 +126,7 @@ def page(results: Results, notes: Sequence[str] = (), file: str = "") -> str:
         [
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-            f'<meta name="generator" content="{MARK}">',
+            f'<meta name="generator" content="{SEAL}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{title}</title><style>{_own('page.css')}</style></head><body><h1>{title}</h1>",
             _signatures(file),

@@ -13,7 +13,7 @@ from matplotlib.text import Text
 from PIL import ExifTags, Image
 
 from jrqp.errors import ModelError, list_names, note
-from jrqp.formats.output import MARK, written_whole
+from jrqp.formats.output import MARK, SEAL, written_whole
 
 
 def _lacking(font: Any, letters: set[str]) -> set[str]:
@@ -50,9 +50,10 @@ def picture(figure: Figure, kind: str) -> bytes:
     """The bytes of a file with this suffix."""
     options: dict[str, Any] = {}
     if kind in ("png", "svg", "svgz", "pdf", "ps", "eps"):
-        options["metadata"] = {"Software" if kind == "png" else "Creator": MARK}
+        # A PNG has checksums of its own, which sealing would break.
+        options["metadata"] = {"Software": MARK} if kind == "png" else {"Creator": SEAL}
     elif kind not in ("raw", "rgba"):
-        (exif := Image.Exif())[ExifTags.Base.Software] = MARK
+        (exif := Image.Exif())[ExifTags.Base.Software] = SEAL
         options["pil_kwargs"] = {"exif": exif}
     stream = io.BytesIO()
     if kind != "svg":
@@ -62,7 +63,7 @@ def picture(figure: Figure, kind: str) -> bytes:
     as_text = "none" if _not_in_usual_font(figure) else "path"
     with matplotlib.rc_context({"svg.fonttype": as_text}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(stream, format=kind, dpi=180, metadata={"Creator": MARK, "Date": None})
+        figure.savefig(stream, format=kind, dpi=180, metadata={"Creator": SEAL, "Date": None})
     return stream.getvalue()
 
 

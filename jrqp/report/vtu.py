@@ -8,7 +8,7 @@ import meshio
 import numpy as np
 
 from jrqp.errors import ModelError, printable
-from jrqp.formats.output import MARK, written_whole
+from jrqp.formats.output import SEAL, written_whole
 from jrqp.mechanics.diagrams import SHELL_FORCE_NAMES
 from jrqp.model.model import topology_of
 from jrqp.model.supports import in_space
@@ -61,4 +61,4 @@ def write_vtu(results: Results, path: Path) -> None:
     with written_whole(path) as scratch:
         mesh.write(scratch, file_format="vtu")
         with scratch.open("a", encoding="ascii") as file:
-            file.write(f"<!-- {MARK} -->\n")
+            file.write(f"<!-- {SEAL} -->\n")

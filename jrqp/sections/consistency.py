@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any
 
+from jrqp.errors import note
 from jrqp.sections.profiles import PROPERTIES, properties_of
 from jrqp.sections.shapes import SHAPES
 
@@ -26,6 +27,8 @@ def check_row(row: Mapping[str, Any]) -> None:
     for strong, weak in (("Iz", "Iy"), ("Sz", "Sy"), ("Zz", "Zy")):
         if is_upright and found.get(weak, 0) > found.get(strong, inf):
             raise ValueError(f"{weak} is larger than {strong}, against its dimensions; {_AXES}")
+    if not implied and row["Iy"] > 1.02 * row["Iz"]:
+        note(f"section {row['name']!r} has Iy over Iz, so it lies on its side; {_AXES}")
     for key in (key for key in _SHARES if key in row and implied.get(key)):
         if not _SHARES[key][0] <= (share := row[key] / implied[key]) <= _SHARES[key][1]:
             hint = f"; {_AXES}" * (key[-1] in "yz" and 1e-2 < share < 1e2)
@@ -34,9 +37,11 @@ def check_row(row: Mapping[str, Any]) -> None:
             )
     for axis in "zy":
         inertia, elastic, plastic = (f"{letter}{axis}" for letter in "ISZ")
-        if elastic in row and row[elastic] > 1.001 * row.get(plastic, inf):
+        # Fillets add up to 7% to that of an I, and round corners only take away.
+        most = implied.get(elastic, inf) * (1.1 if row.get("shape") == "I" else 1.05)
+        if elastic in row and row[elastic] > min(1.001 * row.get(plastic, inf), most):
             raise ValueError(
-                f"{elastic} is larger than {plastic}; here S is the elastic modulus and Z the plastic one, "
+                f"{elastic} is too large for an elastic modulus; here S is the elastic modulus and Z the plastic one, "
                 "unlike in British tables"
             )
         # No fibre is nearer to the axis than the radius of gyration.

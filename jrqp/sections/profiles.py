@@ -73,10 +73,12 @@ class Profiles(NamedTuple):
 
 
 # Applied in turn to a name in capitals, with no spaces.
-_SPELLINGS = (
+_SPELLINGS: tuple[tuple[str, Any], ...] = (
     (r"(?<=\d)[×*](?=\d)", "X"),
     (r"(?<=\d),(?=\d)", "."),
-    (r"\.0+(?!\d)", ""),
+    (r"(?:(\d+)-)?(\d+)/(2|4|8|16)(?!\d)", lambda x: f"{int(x[1] or 0) + int(x[2]) / int(x[3]):g}"),
+    (r"(\.\d*[1-9])0+(?!\d)|\.0+(?!\d)", r"\1"),
+    (r"(?<=X)0(?=\.)", ""),
     (r"^([A-Z]+)-([A-Z]?)-?(?=\d|$)", r"\1\2"),
     (r"^([\d.X]+?)X?(UK?[BC]|[SRC]HS)X?([\d.]*)$", r"\2\1X\3"),
     (r"(?<=\d)X$", ""),

@@ -67,7 +67,7 @@ def read_variation(document: Document, model: Model, headers: Sequence[str]) -> 
             if paths[-1] in paths[:-1]:
                 raise ModelError("another column names the same number")
             if not _is_factor(paths[-1]):
-                _set(varied, paths[-1], _PROBES[0])
+                _set(varied, paths[-1], _probe(paths[-1], 0))
                 validate(varied)
         except ModelError as error:
             raise ModelError(f"column {header!r}: {error}") from None
@@ -81,9 +81,9 @@ def read_variation(document: Document, model: Model, headers: Sequence[str]) -> 
                 mask = (cases == path[1]).reshape(-1, *(1,) * (base[leaf].ndim - 1))
                 effects.append(Effect(column, leaf, mask, True))
             continue
-        _set(varied, path, _PROBES[1])
+        _set(varied, path, _probe(path, 1))
         moved = read_leaves(varied, topology_of(model))
-        _set(varied, path, _PROBES[0])
+        _set(varied, path, _probe(path, 0))
         found = [
             Effect(column, name, mask, False)
             for name in base
@@ -94,6 +94,11 @@ def read_variation(document: Document, model: Model, headers: Sequence[str]) -> 
         effects += found
     effects.sort(key=lambda effect: effect.multiplies)
     return Variation({effect.leaf: base[effect.leaf] for effect in effects}, effects)
+
+
+def _probe(path: Path, which: int) -> float:
+    """One of two values in a key's range."""
+    return _PROBES[which] + (path[-1] == "ratio")
 
 
 def _is_factor(path: Path) -> bool:

@@ -24,6 +24,7 @@ from jrqp.formats.files import reporting
 from jrqp.formats.io import make_model
 from jrqp.formats.output import check_replaceable, refuse_overwriting
 from jrqp.formats.sheets.cells import write_name
+from jrqp.formats.sheets.column_units import refuse_other_units
 from jrqp.keys.lookup import Document
 from jrqp.keys.prices import TOTALS
 from jrqp.model.chosen import is_discrete
@@ -57,6 +58,7 @@ def sweep(
     """Solve the rows that `out` lacks. Returns the count of each status, on process 0 only."""
     refuse_overwriting(out, [*source.files, table_path])
     table, document = Table(table_path), source.document
+    refuse_other_units(table.place, table.titles, document.get("units", {}))
     asked = [document, table.digest, options] + ["audit"] * audits
     fingerprint = hashlib.sha256(json.dumps(asked).encode()).hexdigest()
     names = [f"sizes.{name}" for name in document["groups"]] + [

@@ -18,6 +18,7 @@ from jrqp.formats.sheets.cells import (
     is_blank,
     read_name,
     read_number,
+    refuse_data_above,
 )
 from jrqp.formats.sheets.layout import REMARKS
 from jrqp.keys.declared import KEYS
@@ -58,6 +59,9 @@ class Table:
             for column, name in named.items()
             if column != self.label and header_key(name) not in REMARKS
         }
+        self.titles = [cell for row in top[: self._skip - 1] for cell in row.cells]
+        for row in top[: self._skip - 1]:
+            refuse_data_above(str(path), row, self._columns, self._columns)
         self._named, self._totals = named.keys(), set[int]()
         self.headers = list(self._columns.values())
         if not any(map(_NAMES_A_NUMBER.match, self.headers)):

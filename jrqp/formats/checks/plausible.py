@@ -55,6 +55,8 @@ def check_slips(document: Document) -> None:
         lifts = [sign * sum(load[axis : axis + 1]) for load in (*loads, *pressures)]
         if max(lifts, default=0) > 0 and min(lifts) >= 0:
             raise PlacedError(("load_cases", name), f"all of its {kind} loads point {cause}")
+        if max(lifts, default=0) > 0:
+            note(f"load_cases.{name}: some of its {kind} loads point upward, against gravity")
     for limit in ("drift", "deflection"):
         for place, entry in enumerate(document.get("limits", {}).get(limit, ())):
             if entry["ratio"] < LOOSEST_RATIO:

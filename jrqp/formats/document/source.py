@@ -19,13 +19,6 @@ class ModeRange(NamedTuple):
     high: float = inf
 
 
-class Copies(NamedTuple):
-    """How a copy of a file is written with other sizes in it, and how such a copy is known."""
-
-    write: Callable[[Mapping[str, Any], Path], None]
-    is_copy: Callable[[Path], bool]
-
-
 @dataclass
 class Source:
     """What a reader returns.
@@ -35,14 +28,14 @@ class Source:
         files: Every file that was read, the main one first.
         places: The row or line behind a path of keys, for messages.
         modes: Which frequencies the file asks an analysis for.
-        copies: If the format has a place for optimised sizes.
+        write_sizes: If the format has a place for optimised sizes: writes a copy with them in it.
     """
 
     document: Document
     files: list[Path] = field(default_factory=list)
     places: dict[tuple[str | int, ...], str] = field(default_factory=dict)
     modes: ModeRange | None = None
-    copies: Copies | None = None
+    write_sizes: Callable[[Mapping[str, Any], Path], None] | None = None
 
     def place_of(self, path: tuple[str | int, ...]) -> str | None:
         """The row or line nearest to a path of keys, or else the file."""

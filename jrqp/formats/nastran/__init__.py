@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jrqp.errors import ModelError, note
-from jrqp.formats.document.source import Copies, Source
+from jrqp.formats.document.source import Source
 from jrqp.formats.nastran import loads, supports
 from jrqp.formats.nastran.beams import read_beams
 from jrqp.formats.nastran.bulk import Bulk
@@ -26,7 +26,7 @@ from jrqp.formats.nastran.responses import read_limits
 from jrqp.formats.nastran.shells import SHELLS, read_shells
 from jrqp.formats.nastran.springs import SPRINGS, read_springs
 from jrqp.formats.nastran.variables import read_relations
-from jrqp.formats.nastran.write_back import is_copy, write_sizes
+from jrqp.formats.nastran.write_back import write_sizes
 from jrqp.keys.declared import FORMAT
 
 _DESIGN_CARDS = ("DESVAR", "DVPREL1", "DLINK", "DDVAL", "DRESP1", "DCONSTR", "DCONADD")
@@ -83,8 +83,7 @@ def read_nastran(path: Path) -> Source:
         "keep_start": (bool(relations) and not truss) or None,
     }
     bulk.note_skipped(path)
-    copies = Copies(partial(write_sizes, deck, groups), partial(is_copy, deck, groups))
-    return Source(document, deck.files, draft.places, modes, copies)
+    return Source(document, deck.files, draft.places, modes, partial(write_sizes, deck, groups))
 
 
 def _join_if_truss(bulk: Bulk, grids: Grids, subcases: list[Subcase]) -> bool:

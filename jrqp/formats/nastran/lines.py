@@ -32,11 +32,6 @@ class Line(NamedTuple):
         return self.text.partition("$")[0].rstrip().expandtabs(8).upper()
 
 
-def split_lines(text: str) -> list[str]:
-    """With their line ends. `str.splitlines` would also split at a form feed."""
-    return re.findall(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text)
-
-
 class Deck:
     """All lines up to the end of the main file. An INCLUDE becomes a comment, followed by its file."""
 
@@ -56,7 +51,10 @@ class Deck:
                 f"{self.files[0]}: includes more than the limit of {MOST_INCLUDES:,} "
                 f"files or {LARGEST_FILE // 2**20} MiB"
             )
-        lines = (Line(t, path, n) for n, t in enumerate(split_lines(text), 1))
+        lines = (
+            Line(t, path, n)
+            for n, t in enumerate(re.findall(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text), 1)
+        )
         for line in lines:
             if self._ended or not (statement := _INCLUDE.match(line.text)):
                 self._ended |= line.text.lstrip()[:7].upper() == "ENDDATA"

@@ -3,18 +3,16 @@
 import re
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Any
 
 from jrqp.errors import note
-from jrqp.formats.files import read_text
 from jrqp.formats.nastran.cards import Card, Spot
 from jrqp.formats.nastran.groups import Group
-from jrqp.formats.nastran.lines import Deck, split_lines
+from jrqp.formats.nastran.lines import Deck
 from jrqp.formats.nastran.parts import SIZE
-from jrqp.formats.output import write_text
+from jrqp.formats.output import MARK, SEAL, write_text
 
 # The dimensions of a hole, which are rounded down.
 _INNER = {
@@ -60,31 +58,13 @@ def write_sizes(
         # PVAL would read the new size.
         for card, index in variable.coefficients:
             write(card, index, card.real(index, ""))
-    text = "".join(texts)
+    text, end = (
+        "".join(x for x in texts if MARK not in x),
+        "\r\n" if texts[0].endswith("\r\n") else "\n",
+    )
+    text += end * (not text.endswith(("\r", "\n"))) + f"$ {SEAL}{end}"
     fits = text.encode(deck.encoding, "ignore").decode(deck.encoding) == text
-    write_text(path, text, partial(is_copy, deck, groups), deck.encoding if fits else "utf-8")
-
-
-def is_copy(deck: Deck, groups: Mapping[str, Group], path: Path) -> bool:
-    """Whether a file differs from the deck only in the fields that `write_sizes` may change."""
-    spots = [
-        card.spot(index)
-        for group in groups.values()
-        for variable, _ in group.variables.values()
-        for card, index in (
-            *(field[:2] for field in variable.fields),
-            *variable.coefficients,
-            *((card, low + k) for card, low, _ in variable.ranges for k in (0, 1)),
-        )
-    ]
-
-    def blanked(texts: list[str]) -> list[str]:
-        for spot in spots:
-            texts[spot.line] = _replaced(texts[spot.line], spot, "0.")
-        return texts
-
-    found = split_lines(read_text(path, quiet=True)[0])
-    return len(found) == len(deck.lines) and blanked(found) == blanked([x.text for x in deck.lines])
+    write_text(path, text, deck.encoding if fits else "utf-8")
 
 
 def format_real(value: float, width: int, rounding: str = ROUND_CEILING) -> str:

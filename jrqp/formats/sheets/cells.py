@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,6 +29,10 @@ class Row(NamedTuple):
     number: int
     cells: list[Any]
     copied: frozenset[int] = frozenset()
+
+
+class Percent(float):
+    """A number that its cell shows as a percentage. It is a share already."""
 
 
 class Uncalculated(NamedTuple):
@@ -81,9 +85,31 @@ class CsvFile:
             reader = csv.reader(stream, delimiter=self.delimiter, skipinitialspace=True)
             try:
                 filled = (Row(reader.line_num, cells) for cells in reader if "".join(cells).strip())
-                yield from islice(filled, self.skip, None)
+                yield from map(self._with_quotes_closed, islice(filled, self.skip, None))
             except csv.Error as error:
                 raise ModelError(f"{self.path}, row {reader.line_num}: {error}") from None
+
+    def _with_quotes_closed(self, row: Row) -> Row:
+        """An inch mark or a ditto mark opens a quote, which would swallow the next rows."""
+        for place, cell in enumerate(row.cells[2:], 2):
+            for line in cell.splitlines()[1:]:
+                if line.count(self.delimiter) >= place - 1 and f"{self.delimiter} " not in line:
+                    raise ModelError(
+                        f'{self.path}, row {row.number - cell.count(chr(10))}: a " opens a cell that takes in '
+                        f'the row {line[:40]!r}; write it as """"'
+                    )
+        return row
+
+
+def refuse_data_above(
+    label: str, row: Row, filled: Collection[int], numbers: Collection[int]
+) -> None:
+    """Refuse a title row with all the columns `filled`, and only numbers among `numbers`: sorting can leave one."""
+    cells = {place: cell for place, cell in enumerate(row.cells) if not is_blank(cell)}
+    figures = [cell for place, cell in cells.items() if place in numbers]
+    is_figure = [not isinstance(x, str) or _PLAIN.fullmatch(_tidy(x)) for x in figures]
+    if {*filled} <= cells.keys() and all(is_figure) and (figures or len(filled) > 2):
+        raise ModelError(f"{label}, row {row.number}: is data, but stands above the header")
 
 
 def _regularity(lines: list[str], delimiter: str) -> tuple[bool, int]:

@@ -14,6 +14,9 @@ from jrqp.formats.sheets.layout import Column
 from jrqp.keys import prices
 
 _SI = {"length": "m", "force": "N", "weight": "kg", "temperature": "K"}
+_SAYS_UNITS = re.compile(
+    r"\bunits?\b.*|\bin\s+[A-Za-z]+(?:(?:\s+(?:per|and)\s+|\s*[,/-]\s*)[A-Za-z]+)*", re.I
+)
 _IN_TITLE = re.compile(r"(?:\bin\s+|[(\[])([^\s()\[\],;]+)")
 
 
@@ -33,6 +36,7 @@ def read_factors(tables: Sequence[Table], labels: Mapping[str, str]) -> list[dic
     totals = dict(labels)
     for table in tables:
         factors.append({})
+        as_they_stand = False
         for column in table.columns:
             if column.kind != "number" or not any(column.header in r for _, r in table.records):
                 continue
@@ -43,7 +47,7 @@ def read_factors(tables: Sequence[Table], labels: Mapping[str, str]) -> list[dic
             factors[-1][column.header] = scale
             given, heading = units.parse(text), f"{column.header} ({text})"
             if not text or (given == [units.Unit()] and column.unit):
-                bare |= bool(column.unit)
+                as_they_stand |= bool(column.unit)
             elif (factor := units.conversion(given, column.unit, labels)) is not None:
                 factors[-1][column.header] = scale * factor
             elif any(labels.get(base) == text for base in column.unit.split(" or ")):
@@ -68,6 +72,11 @@ def read_factors(tables: Sequence[Table], labels: Mapping[str, str]) -> list[dic
                     f"{table.place}: {text!r} is not known as {wanted}, so the column "
                     f"{column.header!r} is read as it stands, in the model's units"
                 )
+        if as_they_stand and not any(
+            _from_titles(table, c.unit, labels, quiet=True) for c in table.columns
+        ):
+            refuse_other_units(table.place, table.titles, labels)
+        bare |= as_they_stand
     if unsettled:
         _check_unsettled(unsettled, labels, bare)
     return factors
@@ -93,15 +102,33 @@ def _read_rate(
     return Fraction(1), rest
 
 
-def _from_titles(table: Table, expression: str, labels: Mapping[str, str]) -> str:
+def _from_titles(
+    table: Table, expression: str, labels: Mapping[str, str], quiet: bool = False
+) -> str:
     """A unit for this kind of number in the name of the sheet or above its header, as "Loads in kN"."""
     for text in _IN_TITLE.findall(" ".join(table.titles)) if expression else ():
         if units.conversion(units.parse(text), expression, labels) not in (None, 1):
-            note(
-                f"{table.place}: the title gives {text}, so numbers of that kind are converted from it"
-            )
+            if not quiet:
+                note(
+                    f"{table.place}: the title gives {text}, so numbers of that kind are converted from it"
+                )
             return str(text)
     return ""
+
+
+def refuse_other_units(place: str, titles: Sequence[str], labels: Mapping[str, str]) -> None:
+    """Refuse a title such as "Units: kip, ft" above numbers that would be read in the model's other units."""
+    for said in _SAYS_UNITS.findall(" ".join(titles)):
+        for word in re.findall(r"[A-Za-z]+", said):
+            given = units.parse("t" if word.lower() in ("ton", "tons") else word)
+            sizes = [
+                units.conversion(given, base, labels) for base in ("force", "length", "weight")
+            ]
+            if any(sizes) and 1 not in sizes and word not in ("in", "k", "g", "t"):
+                raise ModelError(
+                    f"{place}: a title above gives {word}, which is not the model's unit; "
+                    "convert the numbers, or in a model's sheet put the unit in each header"
+                )
 
 
 def _check_unsettled(columns: list[_Unsettled], labels: Mapping[str, str], bare: bool) -> None:

@@ -16,6 +16,7 @@ from jrqp.formats.files import reporting
 from jrqp.formats.output import MARK, check_replaceable, refuse_read_only, written_whole
 
 DIGESTS = ".jrqp-sheets"
+_OF_WINDOWS = ("Thumbs.db", "desktop.ini")
 
 
 def _entry(name: str, data: bytes) -> bytes:
@@ -31,7 +32,8 @@ def own_sheets(folder: Path) -> list[Path]:
     """The files that a new model would replace. A folder that holds any others is refused."""
     with reporting(folder):
         refuse_read_only(folder)
-        files = [x for x in folder.iterdir() if x.name[0] != "."] if folder.exists() else []
+        found = folder.iterdir() if folder.exists() else ()
+        files = [x for x in found if x.name[0] != "." and x.name not in _OF_WINDOWS]
         for file in files:
             if not (file.is_file() and _is_listed(file)):
                 raise ModelError(

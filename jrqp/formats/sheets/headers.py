@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from jrqp.errors import TENSION_ONLY, ModelError, asks_tension_only, list_names, note, suggest
 from jrqp.formats.sheets import units
-from jrqp.formats.sheets.cells import Row, header_key, is_blank
+from jrqp.formats.sheets.cells import Row, header_key, is_blank, refuse_data_above
 from jrqp.formats.sheets.layout import REMARKS, SHEETS, Column, Sheet
 from jrqp.keys import buildings, eurocodes, prices, shells_and_links
 
@@ -28,6 +28,8 @@ _MEANT = frozenset(
     # Stored sheets may have a column of their own, such as "Weight", that is named like these.
     if column.kind != "word" and column.key not in _LATER_KEYS
 }
+# What other programs call a member's lengths and its turn about its axis.
+_OF_MEMBERS = ("kz", "lb", "lu", "lcr", "lcry", "lcrz", "rotation", "roll")
 
 
 class Grid(NamedTuple):
@@ -82,6 +84,16 @@ def read_table(sheet: Sheet, grid: Grid) -> Table:
             )
     titles = [grid.title, *(cell for row in above for cell in row.cells if isinstance(cell, str))]
     records = [(row.number, record) for row in below if (record := _record(grid, row, headers))]
+    for row in above if records else ():
+        filled = [c for c, name in enumerate(headers) if all(name in x for _, x in records)]
+        figures = [c for c, name in enumerate(headers) if name in numeric]
+        refuse_data_above(grid.label, row, filled, figures)
+    if "k strong" in headers:
+        # A plain `k` is for both axes. That of the strong axis alone must not shorten the weak one.
+        both = str(header.cells[headers.index("k strong")]).strip(" ()[]-").lower() == "k"
+        for record in (record for _, record in records if both and "k strong" in record):
+            record.setdefault("k weak", record["k strong"])
+        headers.append("k weak")
     columns = [column for column in sheet.columns if column.header in headers]
     return Table(sheet, grid, place, columns, typed | found, titles, records)
 
@@ -94,8 +106,15 @@ def _expected(sheet: Sheet) -> list[str]:
 def identify(cell: Any, known: dict[str, str]) -> tuple[str | None, str]:
     """The header that a cell means, if any, and the unit after it."""
     text = "" if cell is None else str(cell).strip()
+    if re.match(r"[-−–]\s*\w", text):  # the sign would be lost
+        return None, ""
+    if (match := _BRACKETED.search(text)) and not units.parse(match[1]):
+        if (whole := header_key(text) + header_key(match[1])) in known:  # as in "k (weak)"
+            return known[whole], ""
+        if units.parse(first := re.split("[,;]", match[1])[0]) and header_key(text) in known:
+            return known[header_key(text)], first.strip()
     if (key := header_key(text)) in known:
-        return known[key], match[1].strip() if (match := _BRACKETED.search(text)) else ""
+        return known[key], match[1].strip() if match else ""
     for split in re.finditer(r"\s+in\s+|\s*[,/_]\s*|\s+", text[:80]):
         key, unit = header_key(text[: split.start()]), text[split.end() :]
         if key in known and not unit.isdecimal() and units.parse(unit) and unit:
@@ -135,7 +154,12 @@ def _refuse_if_meant(sheet: Sheet, text: str, place: str) -> None:
         for name in known
         if len(key) > 2 and (name.startswith(key) or sorted(name) == sorted(key))
     ]
-    if near or len(key) < 3 > len(sheet.columns[0].header) or words & (_MEANT | known.keys()):
+    if (
+        near
+        or key in _OF_MEMBERS
+        or len(key) < 3 > len(sheet.columns[0].header)
+        or words & (_MEANT | known.keys())
+    ):
         if asks_tension_only(text):
             raise ModelError(f"{place}: column {text!r}: {TENSION_ONLY}")
         hint = suggest(known[near[0]] if near else text, expected)

@@ -10,7 +10,7 @@ from typing import Any
 from jrqp.elements import BUILT_IN
 from jrqp.errors import ModelError, note, suggest
 from jrqp.formats.document.source import Source
-from jrqp.formats.sheets.cells import decimal_mark, read_name, read_number
+from jrqp.formats.sheets.cells import Percent, decimal_mark, read_name, read_number
 from jrqp.formats.sheets.column_units import read_factors
 from jrqp.formats.sheets.headers import Grid, Table, read_table
 from jrqp.formats.sheets.layout import NEXT, SETTINGS, SHEETS, Column, Sheet, Step
@@ -96,9 +96,13 @@ class _Reader:
                 value = self._value(column, record[column.header], mark)
             except ValueError as error:
                 raise ValueError(f"{column.header}: {error}") from None
-            if factors.get(column.header, 1) != 1:
+            if factors.get(column.header, 1) != 1 and not isinstance(
+                record[column.header], Percent
+            ):
                 value = float(Fraction(repr(value)) * factors[column.header])
             _put(holder, ("entry", *column.path), value)
+        if table.sheet.name == "groups" and 0 in holder["entry"].get("k", ()):
+            holder["entry"]["k"].setdefault(1, max(holder["entry"]["k"][0], 1.0))
         if table.sheet.name == "members":
             holder["entry"].setdefault("type", "bar")
             for end in (0, 1) if "releases" in holder["entry"] else ():

@@ -20,6 +20,7 @@ from jrqp.keys.lookup import Document
 REQUIRED = ("materials", "nodes", "groups", "members")
 # The first word of the sheets that hold results, which are not read.
 RESULTS = "results"
+_OTHER_TABLES = (".txt", ".tab", ".prn", ".xlsx", ".xls", ".ods")
 
 
 def read_spreadsheet(path: Path) -> Source:
@@ -101,7 +102,13 @@ def _read_folder(source: Source) -> list[tuple[str, Grid]]:
     found = []
     with reporting(source.files[0]):
         files = sorted(source.files[0].iterdir())
+    saved = {header_key(x.stem) for x in files if x.suffix.lower() in (".csv", ".tsv")}
     for file in files:
+        stem = header_key(file.name.partition(".")[0])
+        if file.suffix.lower() in _OTHER_TABLES and stem in BY_NAME.keys() - saved - {"model"}:
+            raise ModelError(
+                f"{file}: is named as a sheet, but only .csv and .tsv are read; save it as one"
+            )
         if file.suffix.lower() not in (".csv", ".tsv") or file.name.startswith((".", "~")):
             continue
         wanted, grid = _rows_wanted(file.stem), Grid(str(file), [], ".", file.stem)

@@ -37,7 +37,11 @@ def refuse_if_meant(path: Path, title: str, grid: Grid, present: Collection[str]
     # A workbook with only the first sheets may be older than the names of the others.
     is_later = not {*present} <= {*FIRST_SHEETS}
     near = [BY_NAME[name] for name in get_close_matches(key, BY_NAME, cutoff=0.8)]
-    alike = [sheet for name, sheet in BY_NAME.items() if name.removesuffix("s") in key]
+    alike = [
+        sheet
+        for name, sheet in BY_NAME.items()
+        if name.removesuffix("s") in key or name.startswith(key)
+    ]
     meant = [
         *(sheet for sheet in near if _has_headers(sheet, grid)),
         *(sheet for sheet in near[:1] if sheet.name in FIRST_SHEETS or (is_later and grid.rows)),

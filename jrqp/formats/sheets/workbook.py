@@ -18,8 +18,8 @@ from openpyxl.utils.cell import range_boundaries
 
 from jrqp.errors import ModelError, note
 from jrqp.formats.files import LARGEST_FILE, check_readable
-from jrqp.formats.output import MARK
-from jrqp.formats.sheets.cells import Row, Uncalculated, is_blank
+from jrqp.formats.output import SEAL
+from jrqp.formats.sheets.cells import Percent, Row, Uncalculated, is_blank
 
 MOST_ROWS = 1_048_576
 MOST_CELLS = 20_000_000
@@ -80,7 +80,8 @@ def _rows(path: Path, views: list[Any], stale: bool) -> Iterator[Row]:
     """The rows of a sheet's values, checked against its formulas if there is a second view."""
     for view in views:
         view.reset_dimensions()
-    values, typed = [*(view.iter_rows(values_only=True) for view in views), repeat(())][:2]
+    values = ([*map(_value, cells)] for cells in views[0].iter_rows())
+    typed = views[1].iter_rows(values_only=True) if views[1:] else repeat(())
     place, count = f"{path}, sheet {views[0].title}", 0
     doubted = False
     for number, (cells, sources) in enumerate(zip(values, typed, strict=False), 1):
@@ -105,6 +106,11 @@ def _rows(path: Path, views: list[Any], stale: bool) -> Iterator[Row]:
                 )
         if not all(map(is_blank, row)):
             yield Row(number, row)
+
+
+def _value(cell: Any) -> Any:
+    is_share = type(cell.value) in (int, float) and cell.has_style and "%" in cell.number_format
+    return Percent(cell.value) if is_share else cell.value
 
 
 def _unmerged(rows: list[Row], merged: list[bytes]) -> list[Row]:
@@ -144,7 +150,7 @@ def write_workbook(grids: Mapping[str, list[list[Any]]], path: Path) -> None:
         raise
     # A program that saves the workbook again drops the archive's comment, and so makes it the user's.
     with zipfile.ZipFile(path, "a") as archive:
-        archive.comment = MARK.encode()
+        archive.comment = SEAL.encode()
 
 
 def _fill(book: openpyxl.Workbook, grids: Mapping[str, list[list[Any]]]) -> None:
