@@ -65,7 +65,7 @@ def answers(asked: Asked) -> Iterator[Figures]:
             solve = partial(trials.answers, name, lanes, "vmap")
             work[name, precision] = Trial(solve, x64=precision == "float64")
     cpu: Figures = {}
-    for (name, kind), figures in run(work, asked.seconds):
+    for (name, kind), figures in run(work, asked.seconds, compiling=0.97):
         if kind == "cpu":
             cpu = figures
         else:

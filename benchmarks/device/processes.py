@@ -18,8 +18,6 @@ import jax
 from jrqp.threads import cores
 
 Figures = dict[str, Any]
-# Compiling may take this share of the time that is left. The rest is kept for timing.
-COMPILING_SHARE = 0.7
 
 
 class Trial(NamedTuple):
@@ -53,8 +51,13 @@ def _reply(pipe: Connection, deadline: float) -> Figures:
         return {"error": "its process crashed"}
 
 
-def run(trials: Mapping[Hashable, Trial], seconds: float) -> Iterator[tuple[Any, Figures]]:
-    """The figures of each trial, in order, within so many seconds. One that fails has only an `error`."""
+def run(
+    trials: Mapping[Hashable, Trial], seconds: float, compiling: float = 0.7
+) -> Iterator[tuple[Any, Figures]]:
+    """The figures of each trial, in order, within so many seconds. One that fails has only an `error`.
+
+    `compiling` may take this share of the time that is left. The rest is kept for measuring.
+    """
     # The processes share the card, and each starts with nothing compiled.
     os.environ.update(XLA_PYTHON_CLIENT_PREALLOCATE="false", JRQP_CACHE="0")
     context, deadline = multiprocessing.get_context("spawn"), time.monotonic() + seconds
@@ -66,7 +69,7 @@ def run(trials: Mapping[Hashable, Trial], seconds: float) -> Iterator[tuple[Any,
             processes[name] = context.Process(target=_serve, args=(trial, theirs), daemon=True)
             processes[name].start()
             theirs.close()
-        compiled_by = now + COMPILING_SHARE * (deadline - now)
+        compiled_by = now + compiling * (deadline - now)
         failures = {name: _reply(pipe, compiled_by) for name, pipe in pipes.items()}
         for name in filter(failures.get, wave):
             processes[name].kill()

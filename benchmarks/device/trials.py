@@ -26,15 +26,16 @@ COMPARED = 64
 
 
 def load(name: str) -> jrqp.Model:
-    """A model of the gallery or a file; or `shed-aisc`, which is `shed` sized to AISC 360."""
+    """A model of the gallery or a file; or `shed-aisc`, which is `shed` in I sections, sized to AISC 360."""
     if name != "shed-aisc":
         return jrqp.load(name)
     document = json.loads(gallery.path("shed").read_text())
     steel = document["materials"]["steel"]
     del steel["tension"], steel["compression"]
     steel["yield"] = 345e6
-    for group in document["groups"].values():
-        group["code"] = "AISC360"
+    # With a tube too, its gradient takes most of a part's time to compile.
+    groups = document["groups"]
+    document["groups"] = dict.fromkeys(groups, groups["columns"] | {"code": "AISC360"})
     return jrqp.load(document)
 
 
