@@ -17,10 +17,7 @@ from typing import Any
 
 os.environ["JAX_SKIP_CUDA_CONSTRAINTS_CHECK"] = "1"
 os.environ["JAX_PLATFORMS"] = "cpu"
-os.environ["XLA_FLAGS"] = (
-    os.environ.get("XLA_FLAGS", "")
-    + " --xla_gpu_autotune_level=0 --xla_gpu_enable_cub_radix_sort=false"
-)
+os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_gpu_enable_cub_radix_sort=false"
 
 import jax
 import numpy as np
@@ -110,16 +107,13 @@ def labelled(closed: ClosedJaxpr, trips: Counter | None) -> ClosedJaxpr:
 
 
 def compile_for_the_card(function: Callable, example: np.ndarray) -> Any:
-    """With XLA's own compiler for it, and the option that jrqp gives that."""
+    """With XLA's own compiler for it, and the options that jrqp gives that."""
     devices = topologies.get_topology_desc(
         platform="cuda", target_config=TARGET, topology="1x1x1"
     ).devices
     where = jax.NamedSharding(jax.sharding.Mesh(np.array(devices), ("lanes",)), jax.P())
-    return (
-        jax.jit(function)
-        .lower(jax.ShapeDtypeStruct(example.shape, example.dtype, sharding=where))
-        .compile(compiler_options={"xla_disable_hlo_passes": "triton-softmax-rewriter"})
-    )
+    like = jax.ShapeDtypeStruct(example.shape, example.dtype, sharding=where)
+    return compile_lowered(jax.jit(function).lower(like), "gpu", quick=False, threads=1)
 
 
 def _bytes(types: str) -> int:

@@ -154,3 +154,30 @@ def test_the_device_command_goes_on_after_a_failure(tmp_path):
     rows = [json.loads(line) for line in out.read_text().splitlines()]
     assert run.returncode == 1 and [row["ok"] for row in rows] == [False, True] * 2
     assert "no such file" in rows[0]["error"] and rows[3]["weights_off_by"] < 1e-9
+
+
+def test_large_results_are_joined_on_the_device(monkeypatch):
+    model = jrqp.load("truss25")
+    fields = {"forces": varied_loads(model, 11)}
+    by_host = jrqp.optimize_batch(model, fields, plan="vmap", chunk=4)
+    monkeypatch.setattr(direct, "STAYING_BYTES", 0)
+    seen = []
+    joined = jrqp.optimize_batch(
+        model, fields, plan="vmap", chunk=4, progress=lambda done, _: seen.append(done)
+    )
+    assert seen[-3:] == [4, 8, 11] and joined.converged.all()
+    jax.tree.map(np.testing.assert_array_equal, joined, by_host)
+
+
+@pytest.mark.slow
+def test_a_gradient_side_by_side_is_that_of_each_lane_and_masks_a_failed_one():
+    model = jrqp.load("truss10-stress")
+    forces = varied_loads(model, 5) * np.array([1, 1, np.nan, 1, 1])[:, None, None, None]
+
+    def loss(forces, **plan):
+        designs = jrqp.optimize_batch(model, {"forces": forces}, **plan)
+        return jnp.where(designs.converged[:, None], designs.sizes, 0).sum()
+
+    slopes = jax.grad(loss)(forces, plan="vmap", chunk=2)
+    assert np.isfinite(slopes).all() and not slopes[2].any()
+    np.testing.assert_allclose(slopes, jax.grad(loss)(forces), rtol=1e-6, atol=1e-9)

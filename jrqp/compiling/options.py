@@ -15,8 +15,13 @@ if jax.__version_info__ < (0, 12):
     _ALWAYS["xla_cpu_experimental_ynn_fusion_type"] = "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"
 # These halve it again, but the solve runs several times slower.
 _QUICK: dict[str, Any] = {"xla_backend_optimization_level": 0}
-# With this pass, a GPU spends over ten minutes on tilings for a frame's derivative.
-_ON_GPU: dict[str, Any] = {"xla_disable_hlo_passes": "triton-softmax-rewriter"}
+_ON_GPU: dict[str, Any] = {
+    # With this pass, a GPU spends over ten minutes on tilings for a frame's derivative.
+    "xla_disable_hlo_passes": "triton-softmax-rewriter",
+    # Tuning the many small products is two thirds of the work of compiling, and leaves a solve's speed as it is.
+    "xla_gpu_autotune_level": 0,
+    "xla_gpu_enable_triton_gemm": False,
+}
 _unknown: set[str] = set()
 
 

@@ -11,7 +11,7 @@ from jaxtyping import ArrayLike
 
 from jrqp.arrays import namespace, to_floats
 from jrqp.autodiff import is_traced
-from jrqp.compiling.program import known_values, values_known
+from jrqp.compiling.program import Static, known_values, values_known
 from jrqp.design.analysing.audit import audited, lane_of
 from jrqp.design.batches.direct import Tally, solve_concrete
 from jrqp.design.batches.lanes import Lanes
@@ -81,8 +81,8 @@ def optimize_batch(
     # A leaf that only the lanes give must be there when the functions are read.
     job = Job.of(model.replace(**{n: 1 for n in fields if getattr(model, n) is None}), settings)
     task, traced = dataclasses.replace(job.task, structure=job.exact), is_traced((job.task, lanes))
-    # One program has only one core of a CPU, so under `grad` alone the search is run from Python.
-    if not values_known(job.task, lanes) or not lanes.size or (traced and chosen.name == "vmap"):
+    # Under `grad` alone the search is run from Python: once, on every core, and on the code of a direct call.
+    if not values_known(job.task, lanes) or not lanes.size:
         recipe = Recipe.of(settings, chosen.name == "loop")
         found = solve_traced(task, lanes, settings.options, recipe, chosen)
         return dataclasses.replace(found, _outline=job.outline)
@@ -93,10 +93,11 @@ def optimize_batch(
         )
     if traced:
         bare = dataclasses.replace(found, _outline=None)  # type: ignore[arg-type]
-        found = with_derivatives(task, lanes.fields, bare, settings.options.tolerance)
+        width = Static(min(chosen.chunk, lanes.size) if chosen.name == "vmap" else None)
+        found = with_derivatives(task, lanes.fields, bare, settings.options.tolerance, width)
         return dataclasses.replace(found, _outline=job.outline)
-    good = np.flatnonzero(found.converged & audit)
-    for lane in dict.fromkeys(good[np.argsort(found.weight[good])[[0, -1]]] if len(good) else ()):
+    good, weights = np.flatnonzero(np.asarray(found.converged) & audit), np.asarray(found.weight)
+    for lane in dict.fromkeys(good[np.argsort(weights[good])[[0, -1]]] if len(good) else ()):
         audited(*lane_of(model, lanes.fields, found, lane), f"lane {lane}: ")
     designs: Design = jax.device_put(found)
     return designs

@@ -11,9 +11,10 @@ from operator import itemgetter
 from queue import SimpleQueue
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jrqp.compiling.program import Static
+from jrqp.compiling.program import Static, compiled
 from jrqp.design.batches import plans
 from jrqp.design.batches.lanes import Lanes, fitted_plan, looped, vmapped
 from jrqp.design.batches.plans import Plan, is_out_of_memory
@@ -22,7 +23,7 @@ from jrqp.design.solving.driven import Job, Lane, stacked
 from jrqp.design.solving.problem import Task
 from jrqp.design.solving.traced import Recipe
 from jrqp.design.solving.workers import in_parallel
-from jrqp.devices import local_devices
+from jrqp.devices import default_device, local_devices
 from jrqp.errors import note
 from jrqp.mechanics.counts import seconds_to_solve
 from jrqp.model.model import with_leaves
@@ -32,6 +33,9 @@ from jrqp.threads import cores
 # While better code compiles, each core takes this many lanes before that is looked for again.
 LANES_MEANWHILE = 32
 
+# Results over this size stay on a card. Joining them there compiles, but a trip to the host costs more than solving.
+STAYING_BYTES = 2**23
+
 _lanes_so_far: Counter[Hashable] = Counter()
 
 # It is told how many lanes are done.
@@ -39,7 +43,7 @@ Tally = Callable[[int], None]
 
 
 def solve_concrete(job: Job, lanes: Lanes, plan: Plan, tally: Tally = lambda done: None) -> Design:
-    """The batch on every core or device. Nothing may be traced, and the leaves are NumPy's."""
+    """The batch on every core or device. Nothing may be traced. The leaves are NumPy's, unless they stay on a card."""
     lanes, wired = jax.tree.map(np.asarray, lanes), job.exact.wired
     is_first = not _lanes_so_far[wired]
     _lanes_so_far[wired] += lanes.size * job.settings.starts
@@ -125,29 +129,41 @@ def _on_devices(
     for worker in range(workers):
         idle.put(devices[worker % len(devices)])
 
-    def arguments(places: np.ndarray) -> tuple:
-        chunk = jax.tree.map(lambda leaf: leaf[np.resize(places, plan.chunk)], lanes)
-        return task, chunk, options, recipe, np.int32(len(places))
+    def arguments(places: range) -> tuple:
+        is_full = len(places) == plan.chunk
+        rows = slice(places.start, places.stop) if is_full else np.resize(places, plan.chunk)
+        return task, jax.tree.map(itemgetter(rows), lanes), options, recipe, np.int32(len(places))
 
-    def solve_chunk(places: np.ndarray) -> Design:
+    like = program.like(*arguments(range(1)), device=devices[0]).prepare(True).results
+    size = lanes.size * sum(x.size * x.dtype.itemsize for x in jax.tree.leaves(like)) // plan.chunk
+    stays = not in_turn and STAYING_BYTES < size < plans.memory_budget() / 2
+
+    def solve_chunk(places: range) -> Design:
         device = idle.get()
         try:
             designs = program.on(device, *arguments(places))
-            return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(places)], designs)
+            return (
+                designs if stays else jax.tree.map(lambda x: np.asarray(x)[: len(places)], designs)
+            )
         finally:
             idle.put(device)
 
-    like = program.like(*arguments(np.zeros(1, int)), device=devices[0]).prepare(True).results
-    results: Design = jax.tree.map(lambda x: np.empty((lanes.size, *x.shape[1:]), x.dtype), like)
     # Several chunks for each worker even out their loads.
     length = (
         max(1, min(plan.chunk, brief, -(-lanes.size // (4 * workers)))) if in_turn else plan.chunk
     )
-    chunks = np.split(np.arange(lanes.size), range(length, lanes.size, length))
-    for chunk, designs in zip(
-        chunks, in_parallel(solve_chunk, chunks, workers=workers), strict=True
-    ):
+    chunks = [range(lanes.size)[start : start + length] for start in range(0, lanes.size, length)]
+    solved = in_parallel(solve_chunk, chunks, lambda done, _: tally(chunks[done - 1].stop), workers)
+    if stays:
+        return _joined(jax.device_put(list(solved), default_device()), Static(lanes.size))
+    results: Design = jax.tree.map(lambda x: np.empty((lanes.size, *x.shape[1:]), x.dtype), like)
+    for chunk, designs in zip(chunks, solved, strict=True):
         for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(designs), strict=True):
-            whole[chunk] = part
-        tally(int(chunk[-1]) + 1)
+            whole[chunk.start : chunk.stop] = part
     return results
+
+
+@compiled
+def _joined(chunks: list[Design], count: Static[int]) -> Design:
+    designs: Design = jax.tree.map(lambda *parts: jnp.concatenate(parts)[: count.value], *chunks)
+    return designs

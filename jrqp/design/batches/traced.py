@@ -17,7 +17,7 @@ from jrqp.compiling.program import Static, compiled
 from jrqp.design.batches.lanes import Lanes, fitted_plan, solve_lane, task_of
 from jrqp.design.batches.plans import Plan
 from jrqp.design.result import Design
-from jrqp.design.solving.conclusion import with_derivative_as_kernel
+from jrqp.design.solving.conclusion import with_derivative, with_derivative_as_kernel
 from jrqp.design.solving.problem import Task
 from jrqp.design.solving.traced import SEARCH_RESULT
 from jrqp.design.variables import variables_of
@@ -39,7 +39,7 @@ def solve_traced(task: Task, lanes: Lanes, options: Options, recipe: Static, pla
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class _Empty:
-    """An array with no entries, as no leaf: jaxlib 0.11.2 crashes if one enters a `shard_map`."""
+    """An array with no entries, as no leaf: `lax.map` cannot batch one, and in `shard_map` it crashes jaxlib 0.11.2."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
@@ -99,19 +99,24 @@ def _sharded(
 
 @compiled
 def with_derivatives(
-    task: Task, fields: dict[str, Either], found: Design, tol: Float[Array, ""]
+    task: Task,
+    fields: dict[str, Either],
+    found: Design,
+    tol: Float[Array, ""],
+    width: Static[int | None],
 ) -> Design:
-    """Designs that were found with no derivative, made differentiable lane by lane."""
+    """Designs that were found with no derivative, made differentiable: lane by lane, or `width` side by side."""
 
     @jax.checkpoint
     def attach(lane: tuple[dict[str, Either], Design]) -> Design:
-        own, design = task_of(task, lane[0]), lane[1]
+        own, design = task_of(task, _restore_empty(lane[0])), _restore_empty(lane[1])
         fixed = lax.stop_gradient(own)
         assembly, sizing = Assembly(fixed.structure), fixed.structure.wiring.sizing
         at = Point(variables_of(design, sizing and sizing.sources), assembly.example().u)
         u, _ = fixed.nlp(assembly).equations.settle(at)
-        return with_derivative_as_kernel(design, own, u, tol)
+        attached = with_derivative.function if width.value else with_derivative_as_kernel
+        return _hide_empty(attached(design, own, u, tol))
 
     with keeping_apart(None):  # stages cannot reach into this loop
-        designs: Design = lax.map(attach, (fields, found))
-    return designs
+        designs = lax.map(attach, _hide_empty((fields, found), 1), batch_size=width.value)
+    return _restore_empty(designs, len(found.weight))

@@ -181,7 +181,7 @@ class _Search:
         lanes = Lanes(
             {"lower": lower, "upper": upper}, WarmStart(np.stack([box.a for box in boxes]), None)
         )
-        designs = solve_concrete(self.job, lanes, self.plan)
+        designs = jax.device_get(solve_concrete(self.job, lanes, self.plan))
         objectives = np.where(designs.converged, designs.objective, np.inf)
         violations = np.nan_to_num(designs.violation, nan=np.inf)
         variables = variables_of(designs, sources_of(self.model))

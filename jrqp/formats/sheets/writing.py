@@ -56,7 +56,7 @@ def with_units(
         exact = (
             kind and " or " not in kind and units.conversion(units.parse(text), kind, labels) == 1
         )
-        return f"{name} ({text})" if exact and "?" not in text else name
+        return f"{name} ({text})" if exact and "?" not in text and text[0] != "1" else name
 
     kinds = {
         sheet.name: {column.header: column.unit for column in sheet.columns} for sheet in SHEETS
