@@ -18,7 +18,7 @@ _QUICK: dict[str, Any] = {"xla_backend_optimization_level": 0}
 _ON_GPU: dict[str, Any] = {
     # With this pass, a GPU spends over ten minutes on tilings for a frame's derivative.
     "xla_disable_hlo_passes": "triton-softmax-rewriter",
-    # Tuning the many small products is two thirds of the work of compiling, and leaves a solve's speed as it is.
+    # Tuning the many small products is two thirds of the work of compiling a truss, and leaves its speed as it is.
     "xla_gpu_autotune_level": 0,
     "xla_gpu_enable_triton_gemm": False,
 }

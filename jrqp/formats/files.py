@@ -15,7 +15,7 @@ _ENCODINGS = "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252 lat
 
 
 @contextmanager
-def reporting(path: Path | str) -> Iterator[None]:
+def reporting(path: Path) -> Iterator[None]:
     """Turn the operating system's complaints about `path` into a `ModelError`."""
     try:
         yield

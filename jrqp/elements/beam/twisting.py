@@ -52,10 +52,9 @@ class _Rates(NamedTuple):
 
 @cache
 def _rates(dtype: np.dtype) -> _Rates:
-    slopes = np.array(
-        [[(a.deriv() * b.deriv()).integ(lbnd=0)(1) for a in _polynomials()] for b in _polynomials()]
-    )
-    at_ends, found = np.array([[rate(end) for rate in _polynomials()] for end in (0, 1)]), []
+    basis = _polynomials()
+    slopes = np.array([[(a.deriv() * b.deriv()).integ(lbnd=0)(1) for a in basis] for b in basis])
+    at_ends, found = np.array([[rate(end) for rate in basis] for end in (0, 1)]), []
     for tied in ((0, 0), (1, 0), (0, 1), (1, 1)):
         held = at_ends * np.array(tied)[:, None]
         free, ends = null_space(held), np.linalg.pinv(held).T

@@ -44,11 +44,15 @@ def read_table_files(source: Source) -> None:
 
 def rejoin_wishes(document: Document) -> None:
     """Put together, in place, the names under `choose` that a sheet has parted at a space or a decimal comma."""
+    read = dict[str, Profiles]()
     for name, group in document["groups"].items():
         section = group.get("section", {})
         if "table" not in section or len(rest := section.get("choose", [])) < 2:
             continue
-        table = _table(document, section["table"], ("groups", name, "section", "table"))
+        if section["table"] not in read:
+            path = ("groups", name, "section", "table")
+            read[section["table"]] = _table(document, section["table"], path)
+        table = read[section["table"]]
         if all(tables.is_known(table, word) for word in rest):
             continue
         section["choose"] = []

@@ -82,13 +82,9 @@ def _is_named(row: Row, place: int) -> bool:
 
 def _rows_wanted(title: str) -> int | None:
     """All of a sheet with one of our names. The top of another shows whether it was meant for one."""
-    return (
-        0
-        if title.startswith(f"{RESULTS} ")
-        else None
-        if header_key(title) in BY_NAME
-        else HEADER_WITHIN
-    )
+    if title.startswith(f"{RESULTS} "):
+        return 0
+    return None if header_key(title) in BY_NAME else HEADER_WITHIN
 
 
 def _read_book(path: Path) -> list[tuple[str, Grid]]:
