@@ -296,6 +296,13 @@ def test_a_percentage_is_divided_once(tmp_path):
         assert load_quietly(tmp_path / "percent.xlsx").poisson[0] == 0.25
 
 
+def test_a_stray_percent_format_does_not_stop_a_unit_being_converted(tmp_path):
+    book = openpyxl.load_workbook(FAULTS / "price-per-tonne.xlsx")
+    book["material_rates"]["B2"].number_format = "0%"
+    book.save(tmp_path / "percent.xlsx")
+    assert load_quietly(tmp_path / "percent.xlsx").price[0] == 2.15
+
+
 def test_a_ratio_can_be_swept():
     document = io.read(beam()).document
     variation = read_variation(document, load_quietly(beam()), ["limits.deflection.0.ratio"])

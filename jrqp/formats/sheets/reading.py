@@ -96,9 +96,9 @@ class _Reader:
                 value = self._value(column, record[column.header], mark)
             except ValueError as error:
                 raise ValueError(f"{column.header}: {error}") from None
-            if factors.get(column.header, 1) != 1 and not isinstance(
-                record[column.header], Percent
-            ):
+            # A cell that shows 25% holds 0.25 already.
+            is_share = isinstance(record[column.header], Percent) and not column.unit
+            if factors.get(column.header, 1) != 1 and not is_share:
                 value = float(Fraction(repr(value)) * factors[column.header])
             _put(holder, ("entry", *column.path), value)
         if table.sheet.name == "groups" and 0 in holder["entry"].get("k", ()):
